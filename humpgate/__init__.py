@@ -1,0 +1,1 @@
+"""A gateway that brakes cuts of wagons in railway hump yards."""

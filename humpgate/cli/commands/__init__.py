@@ -1,0 +1,1 @@
+"""One module per command. Heavy imports wait inside the command, so that --help is quick."""

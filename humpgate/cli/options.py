@@ -1,0 +1,11 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON Lines only.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same run.")]
+PlotDirectory = Annotated[Path | None, typer.Option("--plots", metavar="DIR", help="Save PNG plots here.")]

@@ -1,0 +1,8 @@
+"""Modbus lines."""
+
+from humpgate.config.base import Section
+
+
+class ModbusLine(Section):
+    url: str
+    poll_ms: int = 10

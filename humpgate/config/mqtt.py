@@ -1,0 +1,7 @@
+"""The MQTT broker."""
+
+from humpgate.config.base import Section
+
+
+class Mqtt(Section):
+    url: str

@@ -1,0 +1,78 @@
+"""Types of wagon and retarder."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from humpgate.config.base import Mass, Section, defined_in
+
+MAX_WAGONS_PER_CUT = 60
+NOMINAL_AIR_MPA = 0.65
+NAMEPLATE_SPEED_MPS = 4.0
+
+
+def check_rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("each value must be greater than the one before; sort them and remove repeats")
+    return values
+
+
+class WagonType(Section):
+    length_m: float = Field(ge=2, le=70)
+    """Length over the couplers."""
+    axles_m: Annotated[tuple[float, ...], Field(min_length=2, max_length=32), AfterValidator(check_rising)]
+    """Distance of each axle from the first."""
+    tare_t: Mass
+    """Mass when empty."""
+
+    @model_validator(mode="after")
+    def _axles_fit(self) -> Self:
+        if self.axles_m[0] != 0:
+            raise ValueError("axles_m is measured from the first axle; start it with 0.0")
+        if self.axles_m[-1] >= self.length_m:
+            raise ValueError("the last axle lies beyond length_m; give the length over the couplers")
+        return self
+
+    @property
+    def overhang_m(self) -> float:
+        """From a coupler to the nearest axle."""
+        return (self.length_m - self.axles_m[-1]) / 2
+
+
+class Wagon(Section):
+    type: Annotated[str, defined_in("wagon_types")]
+    """A key of `wagon_types`."""
+    mass_t: Mass
+    """Gross mass."""
+
+
+class RetarderType(Section):
+    length_m: float = Field(ge=0.5, le=100)
+    """Length of the braking beams."""
+    force_kn_per_axle: Annotated[
+        tuple[Annotated[float, Field(ge=0.01, le=200)], ...],
+        Field(min_length=1, max_length=16),
+        AfterValidator(check_rising),
+    ]
+    """Braking force of stages 1 to N, at 4 m/s and 0.65 MPa."""
+    dead_time_s: float = Field(ge=0, le=5)
+    """From a command until the force starts to change."""
+    apply_s: float = Field(gt=0, le=10)
+    """From a command to 95 % of a rise in force, dead time included."""
+    release_s: float = Field(gt=0, le=10)
+    """The same for a fall in force."""
+    kind: Literal["pressure", "weight"] = "pressure"
+    """A weight-type retarder clamps with the wagon's own weight, so its force has a ceiling."""
+    ceiling_ratio: float = Field(default=0.15, gt=0, le=1)
+    """Weight type only: the most force as a share of the axle's weight."""
+
+    @model_validator(mode="after")
+    def _times_include_dead_time(self) -> Self:
+        if min(self.apply_s, self.release_s) <= self.dead_time_s:
+            raise ValueError("apply_s and release_s include the dead time; make both exceed dead_time_s")
+        return self
+
+    @property
+    def top_stage(self) -> int:
+        return len(self.force_kn_per_axle)

@@ -1,0 +1,1 @@
+"""Pure logic: events in, decisions out. No socket, clock or randomness."""

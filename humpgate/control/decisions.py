@@ -1,0 +1,124 @@
+"""What the control core decides. Levels are given once at the start and then only when they change."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Mode = Literal["starting", "automatic", "manual", "holding", "disconnected", "shadow"]
+Outcome = Literal["exited", "stalled", "rolled-back", "lost"]
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class StagesWanted(Decision):
+    position: str
+    stages: tuple[int, ...] | None
+    """One per retarder. None withdraws the command: write nothing, as in manual mode."""
+
+
+@dataclass(frozen=True, slots=True)
+class PermitWanted(Decision):
+    position: str
+    permit: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SignalWanted(Decision):
+    """A level for a PLC signal from `Site.signals()`."""
+
+    name: str
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class PositionState(Decision):
+    position: str
+    mode: Mode
+    permit: bool
+    stages: tuple[int, ...]
+    cut: str | None
+    target_mps: float | None
+    ds2_fresh: bool | None
+    """None where the position has no such sensor."""
+    radar_fresh: bool | None
+    queued: int
+    """Announced cuts still to come."""
+
+    @property
+    def healthy(self) -> bool:
+        linked = self.mode not in ("starting", "disconnected")
+        return linked and self.ds2_fresh is not False and self.radar_fresh is not False
+
+
+@dataclass(frozen=True, slots=True)
+class Trace(Decision):
+    position: str
+    cut: str
+    x_m: float
+    speed_mps: float
+    target_mps: float
+    length_m: float
+    """From the first axle to the last."""
+    stages: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class CutResult(Decision):
+    position: str
+    cut: str
+    controller: str
+    outcome: Outcome
+    target_mps: float
+    entry_mps: float
+    """Speed when the first axle reached the first retarder."""
+    exit_mps: float
+    """As estimated from the sensors; 0 for a cut that never left."""
+    error_mps: float
+    entered_at: float
+    exited_at: float
+    announced: bool
+    wagons: tuple[str, ...]
+    """Types, as corrected by the sensors."""
+    mass_t: float
+    top_stages: tuple[int, ...]
+    """The highest stage of each retarder."""
+    stage_changes: int
+    """Summed over the retarders."""
+    force_ratios: tuple[float | None, ...]
+    """Achieved over nameplate force for each retarder; None where it hardly braked."""
+    resistance_n_per_kn: float
+    """Rolling and air resistance, as measured here."""
+    resistance_sigma_n_per_kn: float
+    commanded: bool
+    """False when the operator or the PLC had the retarders for any part of the way."""
+
+
+@dataclass(frozen=True, slots=True)
+class Learned(Decision):
+    """To be stored, and handed back in `LearningRestored` after a restart."""
+
+    position: str
+    state: str
+    """Versioned JSON."""
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChanged(Decision):
+    id: str
+    """`<kind>` or `<subject>.<kind>`: stable, and one level of a topic."""
+    kind: str
+    """A key of `ALARMS`, which has the cause, consequence and remedy."""
+    subject: str
+    detail: str
+    active: bool
+    acknowledged: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Reply(Decision):
+    id: str
+    ok: bool
+    error: str | None = None

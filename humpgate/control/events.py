@@ -1,0 +1,129 @@
+"""What the control core is told. All times are seconds on the gateway's monotonic clock."""
+
+from dataclasses import dataclass
+
+from humpgate.config.stock import Wagon
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    t: float
+    """When the gateway took it in. Never earlier than the event before."""
+
+
+@dataclass(frozen=True, slots=True)
+class Wake(Event):
+    """The time that the core asked for has come."""
+
+
+@dataclass(frozen=True, slots=True)
+class PositionEvent(Event):
+    position: str
+
+
+@dataclass(frozen=True, slots=True)
+class AxlePassed(PositionEvent):
+    sensor: int
+    """Numbered from 1."""
+    at: float
+    """When the axle was midway between the coils."""
+    speed_mps: float
+    """Negative when it rolled backwards."""
+    at_sigma_s: float = 0.0
+    """Doubt about `at`, for a unit that has no clock."""
+
+
+@dataclass(frozen=True, slots=True)
+class Ds2Alive(PositionEvent):
+    """The DS-2 unit gave fresh data, and every axle that it had seen by then has been passed on."""
+
+    faults: tuple[int, ...] = ()
+    """Sensors that fail their self-test."""
+    lost_events: int = 0
+    """Axle events lost since the last report."""
+
+
+@dataclass(frozen=True, slots=True)
+class RadarSample(PositionEvent):
+    at: float
+    """When the sample was taken. The radar's own lag is not yet allowed for."""
+    speed_mps: float | None
+    """None when the radar has no target."""
+    fault: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class PlcReport(PositionEvent):
+    """The PLC's view of a position: first on connecting, then on each change. None is an unmapped signal."""
+
+    auto: bool
+    occupied: bool | None
+    stages: tuple[int | None, ...]
+    faults: tuple[bool, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class LearningRestored(PositionEvent):
+    """What an earlier run learned, from its last `Learned` decision."""
+
+    state: str
+
+
+@dataclass(frozen=True, slots=True)
+class PlcLink(Event):
+    """Up means that the PLC answers and takes our writes. Fresh reports follow each `up`."""
+
+    plc: str
+    up: bool
+    detail: str = ""
+    rival: bool = False
+    """Down because another gateway's heartbeat is on the PLC."""
+
+
+@dataclass(frozen=True, slots=True)
+class AirPressure(Event):
+    plc: str
+    pressure_mpa: float
+
+
+@dataclass(frozen=True, slots=True)
+class SignalRead(Event):
+    """A PLC signal from `Site.signals()`: on connecting, and then on each change. None is a bad value."""
+
+    name: str
+    value: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class CutAnnounced(Event):
+    """Announcing an id that still waits or rolls corrects it in place."""
+
+    id: str
+    wagons: tuple[Wagon, ...]
+    targets_mps: dict[str, float]
+    expires_at: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class CutWithdrawn(Event):
+    """Takes a cut out of every queue. Where it is already rolling, it is braked as before."""
+
+    id: str
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmAcknowledged(Event):
+    id: str
+    """The command's id, for the reply."""
+    alarm: str
+
+
+@dataclass(frozen=True, slots=True)
+class Trouble(Event):
+    """A fault that only the service can see, such as a full disk, began or ended."""
+
+    kind: str
+    """A key of `ALARMS`."""
+    active: bool
+    subject: str = ""
+    detail: str = ""

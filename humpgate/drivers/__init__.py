@@ -1,0 +1,1 @@
+"""Modbus, MQTT and OPC UA: bytes to events, decisions to bytes."""

@@ -1,0 +1,1 @@
+"""Physics, software PLCs and sensors, and the studies built on them."""

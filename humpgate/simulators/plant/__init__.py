@@ -1,0 +1,1 @@
+"""The physical yard and its hidden truth. Shares no dynamics with `control`."""
