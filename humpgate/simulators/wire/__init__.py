@@ -1,0 +1,1 @@
+"""The plant behind real protocols: software PLCs, sensor units and the broker."""
