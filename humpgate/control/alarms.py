@@ -1,0 +1,170 @@
+"""Every alarm, classed by its consequence."""
+
+from dataclasses import dataclass, replace
+
+from humpgate.control.decisions import AlarmChanged, Decision
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    cause: str
+    consequence: str
+    remedy: str
+    drops_permit: bool = False
+
+
+_HOLDS = "The permit is dropped; cuts that already roll are still braked."
+
+ALARMS = {
+    "plc-lost": Alarm(
+        "The PLC does not answer, or does not take our writes.",
+        "Its watchdog stops the hump and sets the fallback stages.",
+        "Check the PLC and its network. `humpgate probe` names the fault.",
+    ),
+    "second-gateway": Alarm(
+        "Another gateway's heartbeat is moving on the PLC.",
+        "This gateway writes nothing until that heartbeat stops.",
+        "Stop one of the two, or run this one with --shadow.",
+    ),
+    "ds2-lost": Alarm(
+        "The DS-2 unit gives no fresh data.",
+        "Cuts are followed by radar, or else by dead reckoning with the permit dropped.",
+        "Check the unit, its power and its link.",
+    ),
+    "radar-lost": Alarm(
+        "The radar gives no fresh data, or reports a fault.",
+        "Cuts are followed by wheel sensors and dead reckoning. Without wheel sensors the permit is dropped.",
+        "Check the radar, its power and its link.",
+    ),
+    "sensor-failing": Alarm(
+        "A wheel sensor fails its self-test, or a sensor keeps missing cuts.",
+        "Braking goes on with the other sensors, less accurately.",
+        "Check the sensor's mounting, aim and cable.",
+    ),
+    "sensors-blind": Alarm(
+        "A cut passed through the retarders and no sensor measured it.",
+        _HOLDS,
+        "Check the sensors, then acknowledge this alarm.",
+        drops_permit=True,
+    ),
+    "retarder-fault": Alarm(
+        "The PLC reports a retarder out of order.",
+        "The permit is dropped; the other retarders brake the cuts that already roll.",
+        "Repair the retarder and clear its fault in the PLC.",
+        drops_permit=True,
+    ),
+    "valves-not-following": Alarm(
+        "A retarder's actual stage differs from the command.",
+        _HOLDS,
+        "Check the valves, and that the PLC program obeys StageCommand.",
+        drops_permit=True,
+    ),
+    "air-low": Alarm(
+        "The air supply is below its limit, or falling towards it.",
+        "The permit is dropped; higher stages make up for the lost force.",
+        "Check the compressors and look for leaks.",
+        drops_permit=True,
+    ),
+    "weak-braking": Alarm(
+        "A cut slows far less than it should: foul wheels, or more load than listed.",
+        "It gets the highest allowed stage, the next position is warned, and it may still leave too fast.",
+        "Inspect the cut's wheels and weight, and the shoes that it passed.",
+    ),
+    "retarder-weak": Alarm(
+        "A retarder's force has stayed far below its nameplate over several cuts.",
+        "Higher stages are used, so less is in reserve.",
+        "Clean or renew the shoes and check the gap. If the site file is wrong, run `humpgate calibrate`.",
+    ),
+    "cut-mismatch": Alarm(
+        "A cut's axles or weight differ from its announcement.",
+        "It is braked as the sensors show it.",
+        "Check the cut list against the train.",
+    ),
+    "cut-missing": Alarm(
+        "An announced cut did not arrive.",
+        "Its announcement is dropped, so that later cuts get their own targets.",
+        "Check where the cut went, and announce it again if it is still to come.",
+    ),
+    "overspeed": Alarm(
+        "A cut left much faster than its target.",
+        "It may catch the cut ahead, or couple hard.",
+        "Warn the yard, and check the cut and the retarders.",
+    ),
+    "catch-up": Alarm(
+        "A cut is about to reach the one ahead, or shares a retarder with it.",
+        _HOLDS,
+        "Lower the humping speed, and check both cuts for damage.",
+        drops_permit=True,
+    ),
+    "cut-stopped": Alarm(
+        "A cut stopped in the position, or rolled back.",
+        "The permit is dropped until the position is clear.",
+        "Push or pull the cut clear. Where there is no track circuit, then acknowledge this alarm.",
+        drops_permit=True,
+    ),
+    "unknown-occupancy": Alarm(
+        "The track circuit shows a cut that the gateway cannot account for.",
+        "The permit is dropped, and the retarders are not released until the position is clear.",
+        "Let the cut roll out, or clear it in manual mode. If the track is empty, check the track circuit.",
+        drops_permit=True,
+    ),
+    "overload": Alarm(
+        "The control loop runs late.",
+        _HOLDS,
+        "Take other work off this machine, or split the site between gateways.",
+        drops_permit=True,
+    ),
+    "journal-failed": Alarm(
+        "The journal cannot be written.",
+        "Braking goes on unrecorded.",
+        "Free space on the journal's disk, or correct its permissions.",
+    ),
+    "broker-lost": Alarm(
+        "The MQTT broker does not answer.",
+        "No announcements or MQTT sensor data arrive. Results and alarms wait for its return.",
+        "Check the broker and its network. `humpgate probe` names the fault.",
+    ),
+    "hump-conflict": Alarm(
+        "A catch-up, or a switch without time to throw, is predicted.",
+        "The hump is slowed or stopped.",
+        "Watch the cuts concerned. Humping resumes when the way is clear.",
+    ),
+    "locomotive-stopped": Alarm(
+        "The locomotive lost its permit, its link or its speed signal.",
+        "The train is brought to a controlled stop.",
+        "Restore what was lost; the detail says which.",
+    ),
+}
+
+
+class AlarmBoard:
+    """The active alarms. Each change is added to `out`."""
+
+    def __init__(self, out: list[Decision]) -> None:
+        self._out = out
+        self._active: dict[str, AlarmChanged] = {}
+        self._blocking: dict[str, set[str]] = {}
+
+    def update(self, kind: str, subject: str, active: bool, detail: str = "") -> None:
+        alarm_id = f"{subject}.{kind}" if subject else kind
+        known = self._active.get(alarm_id)
+        if active and (known is None or known.detail != detail):
+            self._active[alarm_id] = AlarmChanged(alarm_id, kind, subject, detail, True, False)
+            self._out.append(self._active[alarm_id])
+            if ALARMS[kind].drops_permit:
+                self._blocking.setdefault(subject, set()).add(kind)
+        elif not active and known is not None:
+            self._out.append(replace(self._active.pop(alarm_id), active=False))
+            self._blocking.get(subject, set()).discard(kind)
+
+    def acknowledge(self, alarm_id: str) -> AlarmChanged | None:
+        """None when there is no such active alarm."""
+        known = self._active.get(alarm_id)
+        if known is not None and not known.acknowledged:
+            known = self._active[alarm_id] = replace(known, acknowledged=True)
+            self._out.append(known)
+        return known
+
+    def blocks(self, subject: str) -> bool:
+        """Whether an alarm of this position or PLC, or of the whole site for "", drops the permit."""
+        return bool(self._blocking.get(subject))

@@ -1,0 +1,88 @@
+"""A pneumatic retarder: a dead time, then a lag that differs on and off."""
+
+import math
+from collections import deque
+from random import Random
+
+from humpgate.config.stock import NOMINAL_AIR_MPA, RetarderType
+from humpgate.simulators.plant.conditions import Conditions
+from humpgate.simulators.plant.cuts import vary
+
+_LAGS_TO_95_PERCENT = math.log(20)
+# Shafit's characteristic, A·Pᵐ + C above a dead zone, with typical constants.
+_DEAD_ZONE_MPA = 0.03
+_PRESSURE_EXPONENT = 0.9
+_WEIGHT_TYPE_HYSTERESIS = 1.05
+
+
+class TrueRetarder:
+    def __init__(self, build: RetarderType, start_m: float, conditions: Conditions, rng: Random) -> None:
+        self.build = build
+        self.start_m = start_m
+        self.end_m = start_m + build.length_m
+        self.stage = 0
+        """What the valves are set to, after the dead time."""
+        self.changes = 0
+        self.fault = False
+        """Out of order: it gives no force."""
+        self.grip = conditions.force_scale
+        """Below 1 with oil on the shoes."""
+        self.mean_force_kn = 0.0
+        """Per axle, over the last step."""
+        self._conditions = conditions
+        self._rng = rng
+        self._ordered = 0
+        self._on_the_way: deque[tuple[float, int, float]] = deque()
+        self._slowness = conditions.timing_scale
+        self._force_kn = 0.0
+        self._lowered = False
+
+    def order(self, stage: int, t: float) -> None:
+        if stage == self._ordered:
+            return
+        self._ordered = stage
+        self.changes += 1
+        slowness = self._conditions.timing_scale * vary(self._rng, self._conditions.scatter.pneumatic_time)
+        self._on_the_way.append((t + self.build.dead_time_s * slowness, stage, slowness))
+
+    def step(self, start: float, end: float, air_mpa: float) -> None:
+        if not (self.stage or self._force_kn or self._on_the_way):
+            self.mean_force_kn = 0.0
+            return
+        impulse, t = 0.0, start
+        while self._on_the_way and self._on_the_way[0][0] < end:
+            due, stage, slowness = self._on_the_way.popleft()
+            impulse += self._settle(max(0.0, due - t), air_mpa)
+            t = max(t, due)
+            self._lowered, self.stage, self._slowness = stage < self.stage, stage, slowness
+        impulse += self._settle(end - t, air_mpa)
+        self.mean_force_kn = impulse / (end - start) * self.grip
+
+    def _settle(self, duration: float, air_mpa: float) -> float:
+        """Move the force towards its steady value, and give its integral over the time."""
+        steady = self._steady_force_kn(air_mpa)
+        gap = self._force_kn - steady
+        if abs(gap) < 1e-4:
+            self._force_kn = steady
+            return steady * duration
+        total_s = self.build.release_s if gap > 0 else self.build.apply_s
+        lag_s = (total_s - self.build.dead_time_s) / _LAGS_TO_95_PERCENT * self._slowness
+        left = math.exp(-duration / lag_s)
+        self._force_kn = steady + gap * left
+        return steady * duration + gap * lag_s * (1 - left)
+
+    def _steady_force_kn(self, air_mpa: float) -> float:
+        if self.stage == 0 or self.fault:
+            return 0.0
+        force = self.build.force_kn_per_axle[self.stage - 1]
+        if air_mpa != NOMINAL_AIR_MPA:
+            share = self.stage / self.build.top_stage
+            force *= _clamping(share * air_mpa) / _clamping(share * NOMINAL_AIR_MPA)
+        if self._lowered and self.build.kind == "weight":
+            force *= _WEIGHT_TYPE_HYSTERESIS
+        return force
+
+
+def _clamping(pressure_mpa: float) -> float:
+    above = math.pow(max(pressure_mpa, _DEAD_ZONE_MPA), _PRESSURE_EXPONENT)
+    return above - math.pow(_DEAD_ZONE_MPA, _PRESSURE_EXPONENT)

@@ -1,0 +1,1 @@
+"""Seeded experiments in virtual time."""
