@@ -32,9 +32,7 @@ def read_text(path: Path, what: str = "file", max_bytes: int = MAX_TEXT_BYTES) -
     except OSError as error:
         raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
     if len(data) > max_bytes:
-        raise InputError(
-            f"{path}: a {what} may be at most {max_bytes // 1024} KiB; check that this is the right file"
-        )
+        raise InputError(f"{path}: a {what} may be at most {max_bytes // 1024} KiB; is this the right file?")
     try:
         return decode_text(data)
     except ValueError:
@@ -45,10 +43,13 @@ def read_text(path: Path, what: str = "file", max_bytes: int = MAX_TEXT_BYTES) -
 
 def decode_text(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32, Windows-1251 or Windows-1252. Raise ValueError if the bytes are not text."""
-    text = data.decode(_encoding_of(data)).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    encoding = _encoding_of(data)
+    # A comment in some third code page may hold bytes that ours leave undefined.
+    text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if _CONTROL_CHARACTER.search(text):
         raise ValueError("the data holds control characters")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
 def _encoding_of(data: bytes) -> str:
