@@ -9,7 +9,13 @@ from humpgate.config.base import Section, SitePath
 
 class Journal(Section):
     directory: SitePath = Field(default=Path("journal"), validate_default=True)
+    """Where the journal and what the gateway has learned are kept."""
+    max_mb: float = Field(default=2000, ge=1, le=10_000_000)
+    """The oldest files are deleted to stay under this size. Shadow runs are counted apart."""
 
 
 class Monitoring(Section):
-    pass
+    port: int | None = Field(default=None, ge=1, le=65535)
+    """Serve `/metrics` and `/health` over HTTP on this port. Without it, nothing listens."""
+    host: str = Field(default="127.0.0.1", min_length=1)
+    """The address to listen on."""

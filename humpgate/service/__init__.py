@@ -1,1 +1,5 @@
 """The running gateway."""
+
+from importlib.metadata import version
+
+VERSION = version("humpgate")

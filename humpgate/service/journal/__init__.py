@@ -1,0 +1,1 @@
+"""The record of every input and decision, and what has to survive a restart."""

@@ -1,0 +1,186 @@
+"""Writes the journal on a thread of its own. The control loop only appends to a queue."""
+
+import sqlite3
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import structlog
+
+from humpgate.config.site import Site
+from humpgate.control.core import Core
+from humpgate.control.decisions import Decision
+from humpgate.control.events import Event
+from humpgate.service.journal import folder
+from humpgate.service.journal.codec import Item
+from humpgate.service.journal.file import Header, JournalFile
+from humpgate.service.journal.notes import Note
+from humpgate.service.journal.site_copy import SiteCopy
+from humpgate.service.journal.snapshot import take_snapshot
+from humpgate.service.journal.standing import Standing
+from humpgate.service.journal.state import StateStore
+
+COMMIT_EVERY_S = 0.2
+RETRY_S = 5.0
+CLOSE_WITHIN_S = 3.0
+MAX_QUEUED = 50_000
+LARGEST_FILE_BYTES = 128e6
+FILES_IN_LIMIT = 8
+MIN_FREE_BYTES = 1e6
+
+log = structlog.get_logger()
+
+
+class _Seam(NamedTuple):
+    """The place in the queue where a new file begins."""
+
+    t: float
+    unix_s: float
+    snapshot: bytes | None
+    after_gap: bool
+
+
+_Record = tuple[Event, list[Decision]] | tuple[float, Note]
+
+
+class JournalWriter:
+    def __init__(self, site: Site, copy: SiteCopy, run: str, *, shadow: bool) -> None:
+        self.state = StateStore(site.journal.directory, site.site, shadow=shadow)
+        self.counters: Counter[str] = Counter(records=0, dropped=0)
+        self._site, self._copy, self._run, self._shadow = site, copy, run, shadow
+        self._limit_bytes = site.journal.max_mb * 1e6
+        self._file_bytes = min(self._limit_bytes / FILES_IN_LIMIT, LARGEST_FILE_BYTES)
+        self._queue: deque[_Record | _Seam] = deque([_Seam(time.monotonic(), time.time(), None, False)])
+        self._overflowed = False
+        self._standing = Standing()
+        self._file: JournalFile | None = None
+        self._part = 0
+        self._need = 0.0
+        self._failure, self._retry_at = "", 0.0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="journal", daemon=True)
+
+    def start(self) -> None:
+        try:
+            self.state.load()
+        except (OSError, sqlite3.Error) as error:
+            self._fail(error)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(CLOSE_WITHIN_S)
+
+    @property
+    def failure(self) -> str:
+        """Why records are being lost; empty while all is well."""
+        return "the disk does not keep up" if self._overflowed else self._failure
+
+    def record(self, event: Event, decisions: list[Decision]) -> None:
+        self._enqueue((event, decisions))
+
+    def note(self, t: float, note: Note) -> None:
+        self._enqueue((t, note))
+
+    def offer(self, core: Core, *, quiet: bool) -> None:
+        """Call between events. A new file needs a snapshot, which waits for a quiet moment if it can."""
+        caught_up = self._overflowed and not self._queue
+        if not (caught_up or self._need >= (1.0 if quiet else 1.25)):
+            return
+        try:
+            snapshot = take_snapshot(core)
+        except Exception as error:
+            snapshot = None
+            log.warning("the next journal file will replay only after the one before", reason=str(error))
+        self._queue.append(_Seam(time.monotonic(), time.time(), snapshot, self._overflowed))
+        self._overflowed, self._need = False, 0.0
+
+    def _enqueue(self, record: _Record) -> None:
+        # After one loss the rest of the file could not be replayed, so all is dropped up to the next seam.
+        if self._overflowed or len(self._queue) >= MAX_QUEUED:
+            self._overflowed = True
+            self.counters["dropped"] += 1
+        else:
+            self._queue.append(record)
+
+    def _work(self) -> None:
+        closing = False
+        while not closing:
+            closing = self._closing.wait(COMMIT_EVERY_S)
+            try:
+                self._write_queue()
+            except Exception as error:
+                self._close_file()
+                self._fail(error)
+            if closing or time.monotonic() >= self._retry_at:
+                self._recover()
+        self._close_file()
+
+    def _recover(self) -> None:
+        try:
+            self.state.save()
+            if self._file is not None:
+                self._failure = ""
+            elif folder.free_bytes(self._site.journal.directory) > MIN_FREE_BYTES:
+                self._need = float("inf")
+        except (OSError, sqlite3.Error) as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = f"{self._site.journal.directory}: {getattr(error, 'strerror', None) or error}"
+        self._retry_at = time.monotonic() + RETRY_S
+
+    def _write_queue(self) -> None:
+        batch: list[_Record] = []
+        for _ in range(len(self._queue)):
+            entry = self._queue.popleft()
+            if isinstance(entry, _Seam):
+                self._write(batch)
+                self._begin_file(entry)
+                batch = []
+            else:
+                batch.append(entry)
+        self._write(batch)
+
+    def _write(self, batch: list[_Record]) -> None:
+        if self._file is None:
+            self.counters["dropped"] += sum(1 for _ in self._items(batch))
+        elif batch:
+            self.counters["records"] += self._file.append(self._items(batch))
+            self._need = self._file.record_bytes() / self._file_bytes
+
+    def _begin_file(self, seam: _Seam) -> None:
+        header = Header(
+            run=self._run,
+            site=self._site.site,
+            shadow=self._shadow,
+            part=self._part,
+            continues=(self._file is not None or self._part == 0) and not seam.after_gap,
+            t=seam.t,
+            unix_s=seam.unix_s,
+        )
+        self._part += 1
+        self._close_file()
+        directory = self._site.journal.directory
+        # The new file needs room to run over, and for its write-ahead log.
+        folder.make_room(directory, self._limit_bytes - 3 * self._file_bytes, shadow=self._shadow)
+        self._file = JournalFile(
+            directory, header, self._copy, seam.snapshot, self._standing.events(), self._file_bytes / 4
+        )
+        self._need = 0.0
+
+    def _close_file(self) -> None:
+        if self._file is not None:
+            self._file.close()
+        self._file, self._need = None, 0.0
+
+    def _items(self, batch: Iterable[_Record]) -> Iterator[tuple[float, Item]]:
+        for first, second in batch:
+            if isinstance(first, Event) and isinstance(second, list):
+                self._standing.follow(first, second)
+                yield first.t, first
+                yield from ((first.t, decision) for decision in second)
+            elif isinstance(first, float) and isinstance(second, Note):
+                yield first, second

@@ -1,0 +1,169 @@
+"""What the gateway publishes over MQTT. Subscribers can parse it with the same models."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from humpgate.control.decisions import Mode, Outcome
+
+Role = Literal["commanding", "standby", "shadow"]
+GatewayState = Literal["starting", "online", "degraded", "offline"]
+
+
+def _on_wall_clock(value: Any, info: ValidationInfo) -> Any:
+    if info.context is not None and isinstance(value, float | int):
+        return datetime.fromtimestamp(value + info.context["unix_offset_s"], UTC)
+    return value
+
+
+WallTime = Annotated[AwareDatetime, BeforeValidator(_on_wall_clock)]
+"""A monotonic time in a decision, RFC 3339 in UTC on the wire."""
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, from_attributes=True, defer_build=True
+    )
+
+
+class Payload(Part):
+    time: WallTime
+    """When it was so."""
+    gateway: str
+    """The run of the gateway that says it. New at every start."""
+
+
+class Link(Part):
+    up: bool
+    detail: str = ""
+    """Why it is down, where that is known."""
+
+
+class Status(Payload):
+    """The gateway as a whole. In the last will, `time` is when the will was lodged."""
+
+    state: GatewayState
+    """`online` means that every link is up and all data is fresh."""
+    role: Role
+    """`standby` is a gateway that has no PLC to command, because none answers or another gateway does so."""
+    version: str
+    links: dict[str, Link] = {}
+    """By key in the site file: `mqtt`, `plcs.<name>` and `modbus.<name>`."""
+
+
+class PositionState(Payload):
+    """A braking position."""
+
+    position: str
+    mode: Mode
+    permit: bool
+    stages: tuple[int, ...]
+    """One per retarder."""
+    cut: str | None
+    """The cut being braked."""
+    target_mps: float | None
+    ds2_fresh: bool | None
+    """Null where the position has no such sensor."""
+    radar_fresh: bool | None
+    """Null where the position has no such sensor."""
+    queued: int
+    """Announced cuts still to come."""
+
+
+class Trace(Payload):
+    """A rolling cut."""
+
+    position: str
+    cut: str
+    x_m: float
+    """Where its first axle is."""
+    speed_mps: float
+    target_mps: float
+    length_m: float
+    """From the first axle to the last."""
+    stages: tuple[int, ...]
+
+
+class Result(Payload):
+    """One cut at one position. Delivery is at least once: `gateway`, `cut` and `exited_at` tell a repeat."""
+
+    position: str
+    cut: str
+    controller: str
+    outcome: Outcome
+    target_mps: float
+    entry_mps: float
+    """Speed when the first axle reached the first retarder."""
+    exit_mps: float
+    """As estimated from the sensors; 0 for a cut that never left."""
+    error_mps: float
+    """Exit speed less target."""
+    entered_at: WallTime
+    exited_at: WallTime
+    announced: bool
+    wagons: tuple[str, ...]
+    """Types, as corrected by the sensors."""
+    mass_t: float
+    top_stages: tuple[int, ...]
+    """The highest stage of each retarder."""
+    stage_changes: int
+    force_ratios: tuple[float | None, ...]
+    """Achieved over nameplate force for each retarder; null where it hardly braked."""
+    resistance_n_per_kn: float
+    """Rolling and air resistance, as measured here."""
+    resistance_sigma_n_per_kn: float
+    commanded: bool
+    """False when the gateway did not have the retarders all the way."""
+
+
+class Alarm(Payload):
+    """An active alarm. An empty message on its topic ends it."""
+
+    id: str
+    kind: str
+    subject: str
+    """The position, retarder or link concerned; empty for the whole gateway."""
+    detail: str
+    active: bool
+    acknowledged: bool
+    cause: str
+    consequence: str
+    remedy: str
+
+
+class Spread(Part):
+    """Times in milliseconds. The quantiles are rounded up by at most 10 %."""
+
+    count: int
+    p50_ms: float
+    p99_ms: float
+    max_ms: float
+
+
+class Metrics(Payload):
+    """Sent twice a second, so silence means a dead or frozen gateway or broker."""
+
+    state: GatewayState
+    role: Role
+    uptime_s: float
+    latency: Spread
+    """From taking an event in to handing its commands to the PLC driver. Spreads cover up to 10 s."""
+    loop_lag: Spread
+    """How late the control loop's timers fired."""
+    sensor_age: Spread
+    """How old measurements were when they arrived."""
+    load: float
+    """The share of one core that the control loop uses."""
+    counters: dict[str, int]
+    """Totals since the start, drops among them."""
+
+
+class Reply(Payload):
+    """The answer to a command."""
+
+    id: str | None
+    """The command's id; null when none could be read."""
+    ok: bool
+    error: str | None = None
+    """Why it was refused."""
