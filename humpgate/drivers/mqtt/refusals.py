@@ -1,0 +1,40 @@
+"""Why a broker could not be reached, in the user's words."""
+
+from humpgate.config.mqtt import Mqtt
+
+
+def explain(error: Exception, settings: Mqtt) -> tuple[str, str]:
+    """The cause and its likely fix. aiomqtt keeps only the text of the error beneath."""
+    text = str(error).lower()
+    host, port = settings.address
+    if "mismatch" in text:
+        return f"the broker's certificate is not for {host}", "use the host name that it was issued for"
+    if "certificate has expired" in text or "not yet valid" in text:
+        return "the broker's certificate is out of date", "renew it, or correct this machine's clock"
+    if "certificate verify failed" in text:
+        return (
+            "the broker's certificate is not trusted",
+            "set mqtt.ca_certificate to the authority that signed it",
+        )
+    if "not authorized" in text or "user name or password" in text:
+        if settings.username:
+            return "the broker refused the user name or password", "check mqtt.username and mqtt.password"
+        return "the broker refused the login", "set mqtt.username and mqtt.password"
+    if settings.tls and ("hung up" in text or "alert" in text):
+        if settings.certificate:
+            return (
+                "the broker refused the client certificate",
+                "use one signed by an authority that it trusts",
+            )
+        return (
+            "the broker hung up, and may want a client certificate",
+            "set mqtt.certificate and mqtt.private_key",
+        )
+    if settings.tls and ("ssl" in text or "reset" in text) and "timed out" not in text:
+        return (
+            f"the TLS handshake with {host}:{port} failed",
+            "check that this port speaks TLS, else use mqtt://",
+        )
+    if "hung up" in text:
+        return "the broker hung up before the login", "if this port speaks TLS, use mqtts://"
+    return f"no broker answers at {host}:{port} ({error})", "check mqtt.url, and that the broker runs"

@@ -1,0 +1,151 @@
+"""One connection to the broker. All that reaches under aiomqtt's public surface is in this file.
+
+Plain aiomqtt spends a task on each message in either direction, queues what comes in, and leaves its
+socket open when the broker freezes or a connection attempt is cancelled.
+"""
+
+import asyncio
+import socket
+import ssl
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+
+from humpgate.config.mqtt import Mqtt
+from humpgate.drivers.reconnect import LinkError
+
+KEEPALIVE_S = 3
+PING_S = 0.5
+MAX_UNSENT_BYTES = 2_000_000
+MAX_UNCONFIRMED = 1000
+_NO_TOPIC = "humpgate/ping"
+
+
+class Session(aiomqtt.Client):
+    def __init__(
+        self,
+        settings: Mqtt,
+        password: str | None,
+        tls: ssl.SSLContext | None,
+        identifier: str,
+        will: aiomqtt.Will | None,
+        receive: Callable[[MQTTMessage], None],
+    ) -> None:
+        super().__init__(
+            *settings.address,
+            username=settings.username,
+            password=password,
+            tls_context=tls,
+            identifier=identifier,
+            will=will,
+            timeout=settings.timeout_ms / 1000,
+            keepalive=KEEPALIVE_S,
+            max_inflight_messages=0,
+            max_queued_outgoing_messages=MAX_UNCONFIRMED,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self._client.connect_timeout = self.timeout
+        self._client.disable_logger()
+        self._receive = receive
+        self._loop_thread = threading.get_ident()
+        self._answers: dict[int, asyncio.Future[bool]] = {}
+        self._unsent_bytes = 0
+        self._unanswered_pings = 0
+        self._dialling = False
+        self._closed = False
+
+    def send(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int | None:
+        """Queue a message and give its id, or None when there is no room."""
+        if not self._client.want_write():
+            self._unsent_bytes = 0
+        if self._unsent_bytes > MAX_UNSENT_BYTES:
+            return None
+        self._unsent_bytes += len(topic) + len(payload)
+        info = self._client.publish(topic, payload, qos, retain)
+        return None if info.rc else info.mid
+
+    def leave(self, topic: str) -> int | None:
+        return self._client.unsubscribe(topic)[1]
+
+    def ping(self) -> int | None:
+        # Unlike a keep-alive ping, this has an id and an answer that we are told of.
+        return self.leave(_NO_TOPIC)
+
+    async def answered(self, message_id: int | None) -> bool:
+        if message_id is None:
+            return False
+        self._answers[message_id] = answer = self._loop.create_future()
+        try:
+            async with asyncio.timeout(2 * self.timeout):
+                return await answer
+        except TimeoutError:
+            return False
+        finally:
+            self._answers.pop(message_id, None)
+
+    async def watch(self) -> None:
+        """Raise when the broker goes away or freezes. It counts pings, so a stall of ours is not blamed on it."""
+        while not self._disconnected.done():
+            if self._unanswered_pings * PING_S >= self.timeout:
+                raise LinkError("the broker has stopped answering")
+            self._unanswered_pings += 1
+            self.ping()
+            await asyncio.wait([self._disconnected], timeout=PING_S)
+        raise LinkError("the broker closed the connection")
+
+    def close(self, *, politely: bool = False) -> None:
+        """Never waits. Unless we leave politely, the broker publishes the will."""
+        self._closed = True
+        if not self._dialling:
+            if politely and self._client.is_connected():
+                self._client.disconnect()
+                self._client.loop_write()
+            self._client._sock_close()
+        for answer in self._answers.values():
+            if not answer.done():
+                answer.set_result(False)
+        for outcome in (self._connected, self._disconnected):
+            if outcome.done() and not outcome.cancelled():
+                outcome.exception()
+
+    def _client_connect(self) -> None:
+        """Runs in a thread, which outlives a cancelled attempt."""
+        self._dialling = True
+        try:
+            super()._client_connect()
+        finally:
+            self._dialling = False
+            if self._closed:
+                with suppress(RuntimeError):
+                    self._loop.call_soon_threadsafe(self.close)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if threading.get_ident() != self._loop_thread:
+            self._loop.call_soon_threadsafe(self._on_socket_register_write, client, userdata, sock)
+        elif sock.fileno() >= 0:
+            self._loop.add_writer(sock.fileno(), client.loop_write)
+
+    def _on_disconnect(self, *details: Any, **named: Any) -> None:
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError("the broker hung up before the login"))
+        elif not self._connected.cancelled():
+            super()._on_disconnect(*details, **named)
+
+    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+        self._unanswered_pings = 0
+        self._receive(message)
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, *_: Any, **__: Any) -> None:
+        if (answer := self._answers.get(mid)) and not answer.done():
+            answer.set_result(True)
+
+    def _on_unsubscribe(self, client: Any, userdata: Any, mid: int, *_: Any, **__: Any) -> None:
+        self._unanswered_pings = 0
+        self._on_publish(client, userdata, mid)
+        # A broker without no-delay holds its next message until we acknowledge this answer.
+        if hasattr(socket, "TCP_QUICKACK"):
+            client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
