@@ -1,0 +1,1 @@
+"""Speed control of the hump locomotive, after O. E. Pudovikov."""

@@ -1,0 +1,117 @@
+"""The controller's picture of the train: its mass, the force that holds it back, and what follows from them."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from humpgate.config.locomotive import Locomotive
+from humpgate.config.stock import Wagon, WagonType
+from humpgate.control.locomotive.ability import Ability
+
+Cuts = Sequence[Sequence[Wagon]]
+
+GRAVITY = 9.81
+ROTATING_SHARE = 0.03
+RESISTANCE = 1.4e-3
+"""Rolling resistance as a share of weight. The integral term finds the rest."""
+EFFORT_SHARE = 0.9
+"""Of the locomotive's effort that a plan may use; the rest is the PI loop's."""
+COASTING_SHARE = 0.8
+"""Of the train's own slowing that a plan may use, so that the couplings stay pressed."""
+LEAST_RATE_MPS2 = 0.01
+LEAST_LAG_S = 0.8
+LAG_PER_WAVE = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class Consist:
+    """The wagons that remain, leading one first, and then the locomotive."""
+
+    masses_t: NDArray[np.float64]
+    behind_m: NDArray[np.float64]
+    """From the head of the train back to each vehicle's centre."""
+    mass_t: float
+    leading_cut_m: float
+
+    @property
+    def wagons(self) -> int:
+        return len(self.masses_t) - 1
+
+    @property
+    def inertia_t(self) -> float:
+        return self.mass_t * (1 + ROTATING_SHARE)
+
+    @property
+    def rolling_kn(self) -> float:
+        return self.mass_t * GRAVITY * RESISTANCE
+
+
+class Haulage:
+    """One locomotive on one approach. x is metres from the crest; `gradient` is permille, positive falling."""
+
+    def __init__(
+        self, config: Locomotive, wagon_types: Mapping[str, WagonType], gradient: Callable[[float], float]
+    ) -> None:
+        self.config = config
+        self._wagon_types = wagon_types
+        self._x = np.arange(-3000.0, 501.0)
+        rise = -np.array([gradient(x) for x in self._x.tolist()]) / 1000
+        # A wagon feels the mean gradient over its length.
+        self._rise = np.convolve(np.pad(rise, 6, "edge"), np.full(13, 1 / 13), "valid")
+
+    def consist(self, cuts: Cuts) -> Consist:
+        return next(self._consists(cuts))
+
+    def abilities(self, cuts: Cuts) -> list[Ability]:
+        """Item i holds while cut i leads the train."""
+        return [self.ability(consist) for consist in islice(self._consists(cuts), len(cuts))]
+
+    def _consists(self, cuts: Cuts) -> Iterator[Consist]:
+        """The train as each cut comes to lead it, and lastly the locomotive alone."""
+        wagons = [wagon for cut in cuts for wagon in cut]
+        masses = np.array([*(wagon.mass_t for wagon in wagons), self.config.mass_t])
+        lengths = np.array([*(self._wagon_types[w.type].length_m for w in wagons), self.config.length_m])
+        fronts = np.cumsum(lengths) - lengths
+        centres = fronts + lengths / 2
+        first = 0
+        for size in [*map(len, cuts), 0]:
+            rest, leading_m = masses[first:], float(fronts[first + size] - fronts[first])
+            yield Consist(rest, centres[first:] - fronts[first], float(rest.sum()), leading_m)
+            first += size
+
+    def gradient_kn(self, consist: Consist, head_m: float) -> float:
+        """The force with which gravity holds the train back."""
+        return GRAVITY * float(
+            consist.masses_t.dot(np.interp(head_m - consist.behind_m, self._x, self._rise))
+        )
+
+    def most_effort_kn(self, speed_mps: float) -> float:
+        return min(self.config.max_effort_kn, self.config.power_kw / max(speed_mps, 0.1))
+
+    def rate_mps2(self, consist: Consist, force_kn: float) -> float:
+        return min(max(force_kn / consist.inertia_t, LEAST_RATE_MPS2), self.config.max_acceleration_mps2)
+
+    def ability(self, consist: Consist) -> Ability:
+        config, couplers = self.config, self.config.couplers
+        # The load peaks with the head at the crest, and has eased by the time that the leading cut leaves.
+        heavy, light = (
+            self.gradient_kn(consist, head_m) + consist.rolling_kn
+            for head_m in (0, consist.leading_cut_m / 3)
+        )
+
+        wave_s = math.sqrt(consist.wagons * consist.mass_t / couplers.stiffness_kn_per_m)
+        return Ability(
+            accelerate_mps2=self.rate_mps2(
+                consist, EFFORT_SHARE * self.most_effort_kn(0.75 * config.max_speed_mps) - heavy
+            ),
+            decelerate_mps2=self.rate_mps2(consist, COASTING_SHARE * light),
+            stop_mps2=self.rate_mps2(consist, light + config.stop_brake_kn),
+            lag_s=max(LAG_PER_WAVE * wave_s, LEAST_LAG_S),
+            start_s=2 * consist.wagons * couplers.slack_m / couplers.take_up_mps,
+            hold_after_m=config.hold_after_m,
+            hold_before_m=config.hold_before_m,
+        )
