@@ -1,16 +1,18 @@
 """What a check of the site file reports."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self
 
 from humpgate.config.errors import InputError
 
+Severity = Literal["error", "warning"]
+
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    severity: Literal["error", "warning"]
+    severity: Severity
     key: str
     """Dotted, as in `positions.tippler.retarders[2].type`. Items of a list count from 1."""
     message: str
@@ -23,6 +25,14 @@ class Finding:
     @classmethod
     def warning(cls, key: str, message: str) -> Self:
         return cls("warning", key, message)
+
+    @classmethod
+    def parse(cls, severity: Severity, lines: Iterable[str]) -> list[Self]:
+        """From lines of the form `dotted.key: cause; fix`."""
+        parts = (line.partition(": ") for line in lines)
+        return [
+            cls(severity, key, message) if message else cls(severity, "", key) for key, _, message in parts
+        ]
 
     def line(self, path: Path) -> str:
         """One line for a terminal, on which a key's control characters must have no effect."""

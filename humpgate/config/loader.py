@@ -17,6 +17,7 @@ from humpgate.config.site import Site
 from humpgate.config.stock import RetarderType, WagonType
 from humpgate.config.text import read_text
 from humpgate.config.toml import parse_toml
+from humpgate.config.wiring import wiring_errors
 
 TEMPLATES = Path(__file__).parent / "templates"
 FORMAT_VERSION = 1
@@ -57,7 +58,8 @@ def build_site(document: dict[str, Any], path: Path) -> Site:
         if error.error_count() > MAX_ERRORS:
             findings.append(Finding.error("", "there are more errors; fix these and try again"))
         raise RefusedFile(path, findings) from None
-    _refuse(path, conflicts(site.positions, site.wagon_types, site.retarder_types))
+    clashes = Finding.parse("error", wiring_errors(site))
+    _refuse(path, [*conflicts(site.positions, site.wagon_types, site.retarder_types), *clashes])
     return site
 
 

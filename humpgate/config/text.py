@@ -36,13 +36,11 @@ def read_text(path: Path, what: str = "file", max_bytes: int = MAX_TEXT_BYTES) -
     try:
         return decode_text(data)
     except ValueError:
-        raise InputError(
-            f"{path}: the {what} is not plain text, or is damaged; save it as UTF-8 text"
-        ) from None
+        raise InputError(f"{path}: the {what} is damaged or not plain text; save it as UTF-8") from None
 
 
 def decode_text(data: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32, Windows-1251 or Windows-1252. Raise ValueError if the bytes are not text."""
+    """Decode UTF-8, UTF-16, UTF-32, Windows-1251 or -1252. Raise ValueError for what is not text."""
     encoding = _encoding_of(data)
     # A comment in some third code page may hold bytes that ours leave undefined.
     text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")

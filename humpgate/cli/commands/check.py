@@ -1,0 +1,34 @@
+"""`humpgate check`."""
+
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson, SiteFile
+
+
+def check(
+    site_file: SiteFile,
+    tables: Annotated[bool, typer.Option("--tables", help="Also print section controllers' tables.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a site file offline, physics included. Exits 2 on an error, 0 on warnings alone."""
+    import json
+    from dataclasses import asdict
+
+    from humpgate.config.findings import RefusedFile
+    from humpgate.service.site_check import check_site
+
+    site, findings = check_site(site_file)
+    errors = sum(finding.severity == "error" for finding in findings)
+    warnings = len(findings) - errors
+    if as_json:
+        for finding in findings:
+            print(json.dumps({"kind": "finding", "file": str(site_file), **asdict(finding)}))
+        print(json.dumps({"kind": "verdict", "ok": not errors, "errors": errors, "warnings": warnings}))
+    if errors or site is None:
+        raise RefusedFile(site_file, findings)
+    if not as_json:
+        for finding in findings:
+            print(finding.line(site_file))
+        print(f"{site_file}: ok (site {site.site}, positions: {len(site.positions)}, warnings: {warnings})")

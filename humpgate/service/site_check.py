@@ -1,0 +1,24 @@
+"""Every check of a site file that needs no equipment."""
+
+from pathlib import Path
+
+from humpgate.config.checks import physical_findings
+from humpgate.config.errors import InputError
+from humpgate.config.findings import Finding, RefusedFile
+from humpgate.config.loader import load_site
+from humpgate.config.site import Site
+from humpgate.config.wiring import broker_access_problems, wiring_warnings
+
+
+def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
+    """The site if it loads, and what is wrong with it, errors first."""
+    try:
+        site = load_site(path)
+    except RefusedFile as refusal:
+        return None, list(refusal.findings)
+    except InputError as error:
+        return None, [Finding.error("", line.removeprefix(f"{path}: ")) for line in error.problems]
+    # A missing secret or certificate only warns, because the file may be meant for another machine.
+    warnings = [*wiring_warnings(site), *broker_access_problems(site)]
+    findings = [*physical_findings(site), *Finding.parse("warning", warnings)]
+    return site, sorted(findings, key=lambda finding: finding.severity != "error")
