@@ -46,12 +46,14 @@ class Reconnector:
         self._name = name
         self._up_since = 0.0
         self._logged_at: dict[str, float] = {}
+        self._logged_as_up = False
 
     def mark_up(self) -> None:
         if not self.up:
             self.up, self.detail, self._up_since = True, "", time.monotonic()
-            if self._is_news("up"):
+            if not self._logged_as_up:
                 log.info("link up", link=self._name)
+                self._logged_as_up = True
 
     async def run(
         self, connection: Callable[[], Awaitable[object]], on_down: Callable[[str], None] | None = None
@@ -69,6 +71,7 @@ class Reconnector:
             self.up, self.detail = False, reason
             if self._is_news(reason):
                 log.warning("link down", link=self._name, reason=reason)
+                self._logged_as_up = False
             if changed and on_down is not None:
                 on_down(reason)
             await asyncio.sleep(pause)
@@ -91,7 +94,7 @@ class Reconnector:
         """True once a minute for each message, and for only a few messages a minute."""
         now = time.monotonic()
         self._logged_at = {seen: at for seen, at in self._logged_at.items() if now - at < REMINDER_S}
-        if message in self._logged_at or (message != "up" and len(self._logged_at) >= 5):
+        if message in self._logged_at or len(self._logged_at) >= 5:
             return False
         self._logged_at[message] = now
         return True

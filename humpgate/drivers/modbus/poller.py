@@ -1,0 +1,93 @@
+"""Polls the DS-2 units and radars of one Modbus line."""
+
+import asyncio
+import time
+from collections import Counter
+
+import structlog
+
+from humpgate.config.site import Site
+from humpgate.config.wiring import WiredUnit, units_on
+from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
+from humpgate.drivers.reconnect import REMINDER_S, LinkError, Reconnector
+from humpgate.drivers.sensing.source import Emit, Source
+from humpgate.drivers.sensing.units import build_source
+
+# The pause before asking a unit again after its first, second and later failures in a row.
+BACK_OFF_S = (0.0, 0.25, 1.0)
+# A connection on which no unit answers for this long may be half open.
+SILENCE_S = 0.75
+
+log = structlog.get_logger()
+
+
+class ModbusPoller:
+    def __init__(self, site: Site, line_name: str, emit: Emit) -> None:
+        self.counters: Counter[str] = Counter()
+        self._line = site.modbus[line_name]
+        self._link = Reconnector(f"modbus {line_name}")
+        self._units = [(unit, build_source(unit, emit, self.counters)) for unit in units_on(site, line_name)]
+        self._warned_at: dict[str, float] = {}
+
+    @property
+    def up(self) -> bool:
+        """Some unit answers, or the line has none."""
+        return self._link.up or not self._units
+
+    @property
+    def detail(self) -> str:
+        return "" if self.up else self._link.detail
+
+    async def run(self) -> None:
+        if not self._units:
+            await asyncio.Event().wait()
+        await self._link.run(self._connection)
+
+    async def _connection(self) -> None:
+        channel = Channel(self._line, self.counters)
+        untried = {unit.key for unit, _ in self._units}
+        try:
+            await channel.open()
+            async with asyncio.TaskGroup() as polls:
+                for unit, source in self._units:
+                    polls.create_task(self._poll(channel, unit, source, untried))
+        finally:
+            channel.close()
+            if self._link.up:
+                self.counters["disconnects"] += 1
+
+    async def _poll(self, channel: Channel, unit: WiredUnit, source: Source, untried: set[str]) -> None:
+        """`untried` holds the units that have not failed since the line last gave an answer."""
+        settings, registers = unit.settings, unit.settings.block()
+        period_s = self._line.poll_ms / 1000
+        failures = 0
+        due = time.monotonic()
+        while True:
+            try:
+                block = await channel.read(settings.unit, settings.table, registers)
+            except (NoAnswer, Refused) as error:
+                self.counters["timeouts" if isinstance(error, NoAnswer) else "refusals"] += 1
+                untried.discard(unit.key)
+                if not untried and time.monotonic() - channel.heard_at > SILENCE_S:
+                    raise LinkError("no unit answers") from None
+                if failures:
+                    self._warn(unit, str(error))
+                pause = BACK_OFF_S[min(failures, len(BACK_OFF_S) - 1)]
+                # Backing off spares the other units, so it is short when none of them answers either.
+                due = time.monotonic() + max(period_s, pause if untried else min(pause, BACK_OFF_S[1]))
+                failures += 1
+            else:
+                self._link.mark_up()
+                self.counters["reads"] += 1
+                untried.add(unit.key)
+                failures = 0
+                source.take_block(block)
+                source.settle()
+                due = source.next_poll(max(due + period_s, block.earliest + period_s / 2))
+            await asyncio.sleep(due - time.monotonic())
+
+    def _warn(self, unit: WiredUnit, reason: str) -> None:
+        now = time.monotonic()
+        if now - self._warned_at.get(unit.key, now - 2 * REMINDER_S) > REMINDER_S:
+            self._warned_at[unit.key] = now
+            log.warning("sensor unit cannot be read", unit=unit.key, reason=reason)
