@@ -94,6 +94,8 @@ def _fix_for_unknown(key: str, keys: list[str], model: type) -> str:
 def _reword(error: ErrorDetails) -> str:
     context = error.get("ctx", {})
     if error["type"] == "literal_error":
+        if "'" not in context["expected"]:
+            return f"not one of the choices; write {context['expected']}, without quotes"
         choices = [choice.strip("'") for choice in re.split(", | or ", context["expected"])]
         return f"not one of the choices; {suggest(str(error['input'])[:100], choices)}"
     wording = _WORDING.get(error["type"])

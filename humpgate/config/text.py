@@ -7,6 +7,7 @@ from pathlib import Path
 from humpgate.config.errors import InputError
 
 MAX_TEXT_BYTES = 2**20
+UNREADABLE = "\ufffd"
 
 # The UTF-32 marks come first because the little-endian one begins with UTF-16's.
 _BYTE_ORDER_MARKS = (
@@ -17,6 +18,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# Within a word, these betray a code page that we do not know.
+_NO_LETTERS = set("¤¦©¬®±µ¶·")
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -40,27 +43,29 @@ def read_text(path: Path, what: str = "file", max_bytes: int = MAX_TEXT_BYTES) -
 
 
 def decode_text(data: bytes) -> str:
-    """Decode UTF-8, UTF-16, UTF-32, Windows-1251 or -1252. Raise ValueError for what is not text."""
-    encoding = _encoding_of(data)
-    # A comment in some third code page may hold bytes that ours leave undefined.
-    text = data.decode(encoding, "replace" if encoding.startswith("cp") else "strict")
-    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    """Decode UTF-8, UTF-16, UTF-32, Windows-1251 or -1252. Raise ValueError for what is not text.
+
+    What cannot be read becomes `UNREADABLE`, which does no harm in a comment.
+    """
+    text = _decoded(data).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     if _CONTROL_CHARACTER.search(text):
         raise ValueError("the data holds control characters")
     return re.sub(r"\r\r?\n|\r", "\n", text)
 
 
-def _encoding_of(data: bytes) -> str:
+def _decoded(data: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
-            return encoding
+            return data.decode(encoding)
     if b"\0" in data:
-        return "utf-16-le" if data[1::2].count(0) > data[0::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return _legacy_code_page(data)
-    return "utf-8"
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[0::2].count(0) else "utf-16-be")
+    text = data.decode("utf-8", "replace")
+    if 2 * text.count(UNREADABLE) <= len(re.findall(r"[^\x00-\x7f]", text)):
+        return text
+    text = data.decode(_legacy_code_page(data), "replace")
+    return re.sub(
+        r"[^\x00-\x7f]{4,}", lambda word: UNREADABLE if _NO_LETTERS & set(word[0]) else word[0], text
+    )
 
 
 def _legacy_code_page(data: bytes) -> str:

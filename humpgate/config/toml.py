@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from humpgate.config.errors import InputError
+from humpgate.config.text import UNREADABLE
 
 MAX_NESTING = 20
 
@@ -24,6 +25,7 @@ _FIX_BY_LINE = (
     (r"[\u00a0\u2000-\u200b\u202f\ufeff]", "replace the non-breaking or invisible space with a plain one"),
     (r"[\u2010-\u2015\u2212]", "replace the typographic dash with a plain minus"),
     (r"=\s*[-+]?\d+,\d", "write decimals with a point, not a comma"),
+    (r"^```", "remove the Markdown fence"),
     (r"^\s*(;|//)", "start a comment with #"),
     (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"=\s*(?!true|false)[^\W\d]", 'put text in "quotes"'),
@@ -35,7 +37,7 @@ _GENERAL_FIX = "check the quotes, commas and brackets here and on the line befor
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    _limit_nesting(text, path)
+    _screen(text, path)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -44,18 +46,21 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: a number has thousands of digits; shorten it") from None
 
 
-def _limit_nesting(text: str, path: Path) -> None:
-    """tomllib recurses on brackets and takes quadratic time on dotted keys."""
+def _screen(text: str, path: Path) -> None:
+    """Refuse garbled strings, and the nesting on which tomllib would recurse or take quadratic time."""
     brackets = dots = 0
     for token in _TOKEN.finditer(text):
         mark = token[0][0]
         brackets += (mark in "[{") - (mark in "]}")
         dots = 0 if mark in ",=\n" else dots + (mark == ".")
         if max(brackets, dots) > MAX_NESTING:
-            line = text.count("\n", 0, token.start()) + 1
-            raise InputError(
-                f"{path}: line {line}: nested more than {MAX_NESTING} deep; remove brackets or dots"
-            )
+            problem = f"nested more than {MAX_NESTING} deep; remove brackets or dots"
+        elif mark != "#" and UNREADABLE in token[0]:
+            problem = "the text is in an unknown code page; save the file as UTF-8"
+        else:
+            continue
+        line = text.count("\n", 0, token.start()) + 1
+        raise InputError(f"{path}: line {line}: {problem}")
 
 
 def _explain(complaint: str, text: str) -> str:

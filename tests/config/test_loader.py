@@ -35,6 +35,15 @@ def test_it_loads_as_windows_editors_save_it(tmp_path, encoding):
     assert load_site(path) == parse_site(TEXT, path)
 
 
+def test_an_unknown_code_page_is_harmless_in_a_comment_and_refused_in_a_value(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_bytes(f"# 峰下减速器\n{TEXT}".encode("gbk"))
+    assert load_site(path) == parse_site(TEXT, path)
+    path.write_bytes(TEXT.replace("urn:humpgate:plc", "峰下减速器").encode("gbk"))
+    with pytest.raises(InputError, match=r"line 12: .* save the file as UTF-8"):
+        load_site(path)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [

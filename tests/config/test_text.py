@@ -20,6 +20,10 @@ def test_western_accents_are_not_taken_for_cyrillic():
     assert decode_text("Größe für Gleisbremse Süd".encode("cp1252")) == "Größe für Gleisbremse Süd"
 
 
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file():
+    assert decode_text("Путь 3 # ".encode() + b"\xe9") == "Путь 3 # \ufffd"
+
+
 def test_a_comment_in_a_dos_code_page_does_not_stop_the_file():
     assert decode_text("# Швидкість\na = 1\n".encode("cp866", "replace")).endswith("\na = 1\n")
 
