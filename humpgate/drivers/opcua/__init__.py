@@ -1,0 +1,7 @@
+"""OPC UA: commands to a PLC, and its state back."""
+
+import logging
+
+# The library logs each failed attempt with a traceback, and at debug level whole requests, passwords
+# included. Its errors reach us as exceptions.
+logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)

@@ -1,0 +1,142 @@
+"""The gateway's link to one PLC."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from random import Random
+from typing import NoReturn
+
+from humpgate.config.plc_points import Point, plc_points, value_for
+from humpgate.config.site import Site
+from humpgate.control.events import Event, PlcLink
+from humpgate.drivers.opcua.dialer import Dialer
+from humpgate.drivers.opcua.exchange import Exchange
+from humpgate.drivers.opcua.heartbeat import Heartbeat, Verdict
+from humpgate.drivers.opcua.image import Image
+from humpgate.drivers.reconnect import Reconnector, describe
+
+RIVAL = "another gateway's heartbeat is moving on the PLC, so this one writes nothing"
+_LONGEST_UNWATCHED_S = 0.2
+
+
+class PlcDriver:
+    """Holds the present levels, and decides when they may be written."""
+
+    def __init__(
+        self, site: Site, plc_name: str, emit: Callable[[Event], None], shadow: bool = False
+    ) -> None:
+        self.up = False
+        self.counters: Counter[str] = Counter()
+        self._name, self._plc, self._emit, self._shadow = plc_name, site.plcs[plc_name], emit, shadow
+        # In shadow mode the command nodes need not even exist yet.
+        self._points = [point for point in plc_points(site, plc_name) if not (shadow and point.written)]
+        self._image = Image(site, plc_name, self._points, emit)
+        self._dialer = Dialer(plc_name, self._plc)
+        self._link = Reconnector(f"plcs.{plc_name}")
+        self._heartbeat = Heartbeat(self._plc.heartbeat_ms / 1000, self._plc.watchdog_ms / 1000, Random())
+        self._levels: dict[Point, float] = {}
+        self._exchange: Exchange | None = None
+        self._beat_due = False
+        self._wake = asyncio.Event()
+        self._last_told: tuple[bool, str] | None = None
+
+    def set_stages(self, position: str, stages: Sequence[int] | None) -> None:
+        """None withdraws the command. A change is on the wire before this returns, unless a write is."""
+        if stages is None:
+            for point in [p for p in self._levels if p.position == position and p.role == "stage_command"]:
+                del self._levels[point]
+            return
+        self._set(
+            {
+                point: value_for(point, stage)
+                for index, stage in enumerate(stages)
+                for point in self._image.at("stage_command", position, index)
+            }
+        )
+
+    def set_permit(self, position: str, permit: bool) -> None:
+        self._set(dict.fromkeys(self._image.at("permit", position), permit))
+
+    def set_signal(self, name: str, value: float) -> None:
+        self._set({p: value for p in self._image.at("signal") if p.signal == name and p.written})
+
+    def beat(self) -> None:
+        """The control loop is healthy. Nothing else moves the heartbeat."""
+        self._beat_due = True
+        self._wake.set()
+
+    async def flush(self) -> None:
+        """Wait until the PLC has the present levels, or for as long as it may take to answer."""
+        if self._exchange is not None:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._plc.timeout_ms / 1000):
+                    await self._exchange.writer.idle.wait()
+
+    async def run(self) -> NoReturn:
+        try:
+            await self._link.run(self._connect, lambda reason: self._tell_link(False, reason))
+        finally:
+            self.up = False
+
+    def _set(self, levels: Mapping[Point, float]) -> None:
+        changed = [point for point, value in levels.items() if self._levels.get(point) != value]
+        self._levels.update(levels)
+        if changed and self._exchange is not None:
+            # Set a stage's Boolean before clearing the last, so that the PLC never scans a release between.
+            self._exchange.writer.write(sorted(changed, key=lambda point: not levels[point]))
+
+    async def _connect(self) -> None:
+        async with self._dialer.session() as session:
+            exchange = Exchange(session, self._plc, self._points, self._levels, self._image, self.counters)
+            self._heartbeat.reconnected()
+            self._exchange = exchange
+            try:
+                await exchange.run(self._supervise)
+            except Exception as error:
+                # Say so now: taking leave of a frozen PLC takes a while.
+                self._tell_link(False, describe(error))
+                raise
+            finally:
+                self._exchange = None
+
+    async def _supervise(self, exchange: Exchange) -> NoReturn:
+        """Look at the heartbeat node before each beat: it shows a rival, a reset and a dead link alike."""
+        loop = asyncio.get_running_loop()
+        while True:
+            self._wake.clear()
+            value = await exchange.audit()
+            verdict = "ours" if self._shadow else self._heartbeat.judge(value, time.monotonic())
+            if verdict != "watching":
+                self._link.mark_up()
+                self._act_on(verdict, exchange)
+            self._beat_due = False
+            # Waking here means no beat came; a standby looks often, to take over promptly.
+            timer = loop.call_later(_LONGEST_UNWATCHED_S if self.up else 0.05, self._wake.set)
+            try:
+                await self._wake.wait()
+            finally:
+                timer.cancel()
+
+    def _act_on(self, verdict: Verdict, exchange: Exchange) -> None:
+        if verdict == "rival":
+            exchange.stand_by()
+            self._tell_link(False, RIVAL)
+            return
+        if not self.up:
+            # The core hears the fresh state, and answers with its levels, before anything is written.
+            self._tell_link(True, "")
+            exchange.take_over()
+        elif verdict == "reset":
+            self.counters["resets"] += 1
+            exchange.writer.start()
+        if self._beat_due and not self._shadow:
+            exchange.beat(self._heartbeat)
+        exchange.writer.repair()
+
+    def _tell_link(self, up: bool, detail: str) -> None:
+        if self._last_told != (up, detail):
+            self.counters["losses"] += self.up
+            self._last_told, self.up = (up, detail), up
+            self._emit(PlcLink(time.monotonic(), self._name, up, detail, rival=detail == RIVAL))

@@ -1,0 +1,138 @@
+"""The traffic of one session: its nodes, its reader and its writer."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
+from typing import NoReturn, Self
+
+from asyncua import ua
+
+from humpgate.config.plc_points import Point
+from humpgate.config.plcs import Plc
+from humpgate.drivers.opcua.heartbeat import Heartbeat
+from humpgate.drivers.opcua.image import Image
+from humpgate.drivers.opcua.nodes import INTEGER_RANGES, Node, find_nodes, flaw_in, number_in, read_only
+from humpgate.drivers.opcua.reader import Reader
+from humpgate.drivers.opcua.refusals import Refusal
+from humpgate.drivers.opcua.session import Session
+from humpgate.drivers.opcua.subscription import Readings
+from humpgate.drivers.opcua.writer import Writer
+from humpgate.drivers.reconnect import LinkError
+
+_LOOK_AGAIN_S = 1.0
+_SERVER_STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
+
+
+class Exchange:
+    """Only the heartbeat node is vital. Any other that fails is reported, and tried again."""
+
+    def __init__(
+        self,
+        session: Session,
+        plc: Plc,
+        points: Sequence[Point],
+        levels: Mapping[Point, float],
+        image: Image,
+        counters: Counter[str],
+    ) -> None:
+        self._session, self._points, self._levels = session, points, levels
+        self._image, self._counters = image, counters
+        self._pulse = next(iter(image.at("heartbeat")), None)
+        self._nodes: dict[Point, Node] = {}
+        self._reader = Reader(session, self._nodes, plc.read_ms / 1000, self._take)
+        self.writer = Writer(session, self._nodes, levels, self._written, counters)
+        self._telling = False
+        self._permits_on_plc: dict[Point, float | None] = {}
+
+    async def run(self, supervise: Callable[[Self], Awaitable[NoReturn]]) -> None:
+        """Raises when the link fails."""
+        await self._find(self._points)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.writer.run())
+            tasks.create_task(self._reader.listen())
+            tasks.create_task(self._reader.poll())
+            tasks.create_task(self._session.renew_channel())
+            tasks.create_task(self._look_again())
+            # Not a task: before Python 3.13, a group that fails while its body has ended leaves the
+            # enclosing task marked as cancelled, and that would end the reconnect loop.
+            await supervise(self)
+
+    def take_over(self) -> None:
+        self._telling = True
+        self._image.forget_what_was_told()
+        self._image.tell()
+        self.writer.start()
+
+    def stand_by(self) -> None:
+        self._telling = False
+        self.writer.stop()
+
+    async def audit(self) -> float:
+        """Prove that the link lives, and give the heartbeat node's value."""
+        reading = await self._reader.audit(self._nodes[self._pulse].id if self._pulse else _SERVER_STATE)
+        value = number_in(reading)
+        # A node that nobody has written yet may hold nothing at all.
+        if self._pulse and value is None and flaw_in(reading).startswith(("BadNode", "BadComm", "BadNoComm")):
+            raise LinkError(f"{self._pulse.node} cannot be read ({flaw_in(reading)})")
+        return value or 0
+
+    def beat(self, heartbeat: Heartbeat) -> None:
+        assert self._pulse is not None
+        # When a permit cannot be taken back, the watchdog is the only way left to stop the hump.
+        if not any(self._permits_on_plc.get(p) and not self._levels.get(p) for p in self._image.problems):
+            highest = INTEGER_RANGES[self._nodes[self._pulse].type][1]
+            self.writer.beat(self._pulse, partial(heartbeat.next_value, highest))
+
+    async def _look_again(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(_LOOK_AGAIN_S)
+            if lacking := [p for p in self._image.problems if p.written or p not in self._nodes]:
+                await self._find(lacking)
+                self.writer.write(lacking)
+
+    async def _find(self, points: Sequence[Point]) -> None:
+        readings, refusals = {}, []
+        for point, found in (await find_nodes(self._session, points)).items():
+            if isinstance(found, Node) and point.role == "permit":
+                self._permits_on_plc[point] = number_in(found.first_reading)
+            if isinstance(found, Node) and point.written and not found.writable:
+                found = read_only(point)
+            if isinstance(found, Refusal):
+                if point is self._pulse:
+                    raise found
+                refusals.append(found)
+                self._image.set_problem(point, str(found))
+                continue
+            if point not in self._nodes and point is not self._pulse:
+                readings[point] = found.first_reading
+                self._image.set_problem(point, None)
+            self._nodes[point] = found
+        if refusals and not self._nodes:
+            raise refusals[0]
+        self._take(readings)
+        await self._reader.add(list(readings))
+
+    def _take(self, readings: Readings) -> None:
+        for point, reading in readings.items():
+            value = number_in(reading)
+            if point.written:
+                self.writer.read_back(point, value)
+                if point.role == "permit":
+                    self._permits_on_plc[point] = value
+            elif value is None:
+                self._counters["bad_values"] += 1
+                self._image.set_problem(point, f"{point.node} has no good value ({flaw_in(reading)})")
+            else:
+                self._image.set_value(point, value)
+        if self._telling:
+            self._image.tell()
+
+    def _written(self, point: Point, status: ua.StatusCode) -> None:
+        problem = None if status.is_good() else f"the PLC refuses writes to {point.node} ({status.name})"
+        if problem and point is self._pulse:
+            raise LinkError(problem)
+        if problem or point in self._image.problems:
+            self._image.set_problem(point, problem)
+            if self._telling:
+                self._image.tell()

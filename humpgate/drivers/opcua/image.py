@@ -1,0 +1,135 @@
+"""What we know of a PLC's state, turned into events for the core. No I/O."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from humpgate.config.plc_points import Point, stage_of
+from humpgate.config.plcs import MPA_PER_UNIT
+from humpgate.config.site import Site
+from humpgate.control.events import AirPressure, Event, PlcReport, SignalRead, Trouble
+
+MOST_AIR_MPA = 2.0
+_AIR_STEP_MPA = 0.002
+_AIR_INTERVAL_S = 0.09
+
+
+def implausible(site: Site, plc_name: str, point: Point, value: float) -> str | None:
+    """Why a node cannot really hold this value."""
+    if point.role == "air_pressure":
+        unit = site.plcs[plc_name].air_pressure_unit
+        # An empty line may read a little under zero.
+        if not -0.1 <= value * MPA_PER_UNIT[unit] <= MOST_AIR_MPA:
+            return f"which is no air pressure in {unit}"
+    if point.role == "stage_actual" and point.stage is None:
+        retarder = site.positions[point.position].retarders[point.retarder]
+        if not 0 <= value <= site.retarder_types[retarder.type].top_stage:
+            return "which is no stage of this retarder"
+    return None
+
+
+class Image:
+    def __init__(self, site: Site, name: str, points: Sequence[Point], emit: Callable[[Event], None]) -> None:
+        self.problems: dict[Point, str] = {}
+        self._site, self._name, self._emit = site, name, emit
+        self._values: dict[Point, float] = {}
+        """The last good value of each."""
+        self._at: dict[tuple[str, str, int], list[Point]] = defaultdict(list)
+        for point in points:
+            self._at[point.role, point.position, point.retarder].append(point)
+        self._positions = [key for key, position in site.positions.items() if position.plc == name]
+        self._told: dict[str | Point, object] = {}
+        self._troubles: dict[str, str] = {}
+        self._changed: dict[str, None] = {}
+        self._air_told_at = 0.0
+
+    def at(self, role: str, position: str = "", retarder: int = 0) -> list[Point]:
+        return self._at.get((role, position, retarder), [])
+
+    def set_value(self, point: Point, value: float) -> None:
+        if why := implausible(self._site, self._name, point, value):
+            self.set_problem(point, f"{point.node} holds a value {why}")
+            return
+        self.set_problem(point, None)
+        if self._values.get(point) != value:
+            self._values[point] = value
+            self._changed[point.position] = None
+
+    def set_problem(self, point: Point, problem: str | None) -> None:
+        if self.problems.get(point) != problem:
+            self.problems.pop(point, None)
+            if problem is not None:
+                self.problems[point] = problem
+            self._changed[point.position] = None
+
+    def forget_what_was_told(self) -> None:
+        self._told.clear()
+        self._changed = dict.fromkeys(["", *self._positions])
+
+    def tell(self) -> None:
+        """Emit what has changed."""
+        changed, self._changed = self._changed, {}
+        for position in changed:
+            # Trouble first, so that no permit is given in between.
+            self._tell_trouble(position)
+            if position:
+                self._tell_position(position)
+            else:
+                self._tell_signals()
+        self._tell_air()
+
+    def _good(self, point: Point) -> float | None:
+        return None if point in self.problems else self._values.get(point)
+
+    def _is_news(self, subject: str | Point, state: object) -> bool:
+        news = subject not in self._told or self._told[subject] != state
+        self._told[subject] = state
+        return news
+
+    def _tell_trouble(self, position: str) -> None:
+        problems = list(dict.fromkeys(text for p, text in self.problems.items() if p.position == position))
+        detail = problems[0] if problems else ""
+        if len(problems) > 1:
+            detail += f" (and {len(problems) - 1} more)"
+        if detail != self._troubles.get(position, ""):
+            self._troubles[position] = detail
+            self._emit(Trouble(time.monotonic(), "plc-node", bool(detail), position or self._name, detail))
+
+    def _tell_position(self, position: str) -> None:
+        retarders = range(len(self._site.positions[position].retarders))
+        # An unreadable switch stays as it was. Commanding on is safe: in manual mode the PLC ignores us.
+        auto = all(self._values.get(point, True) for point in self.at("auto", position))
+        circuit = next((self._good(point) for point in self.at("occupied", position)), None)
+        occupied = None if circuit is None else bool(circuit)
+        stages = tuple(self._stage(position, index) for index in retarders)
+        faults = tuple(self._fault(position, index) for index in retarders)
+        if self._is_news(position, (auto, occupied, stages, faults)):
+            self._emit(PlcReport(time.monotonic(), position, auto, occupied, stages, faults))
+
+    def _stage(self, position: str, index: int) -> int | None:
+        points = self.at("stage_actual", position, index)
+        values = {point: value for point in points if (value := self._good(point)) is not None}
+        return stage_of(values) if points and len(values) == len(points) else None
+
+    def _fault(self, position: str, index: int) -> bool:
+        flagged = any(self._values.get(point) for point in self.at("fault", position, index))
+        return flagged or any(point in self.problems for point in self.at("stage_command", position, index))
+
+    def _tell_signals(self) -> None:
+        for point in self.at("signal"):
+            if not point.written and self._is_news(point, value := self._good(point)):
+                self._emit(
+                    SignalRead(time.monotonic(), point.signal, None if value is None else float(value))
+                )
+
+    def _tell_air(self) -> None:
+        for point in self.at("air_pressure"):
+            if (value := self._good(point)) is None:
+                continue
+            mpa = max(0.0, round(value * MPA_PER_UNIT[self._site.plcs[self._name].air_pressure_unit], 4))
+            told, now = self._told.get(point), time.monotonic()
+            if not isinstance(told, float) or (
+                abs(mpa - told) >= _AIR_STEP_MPA and now - self._air_told_at >= _AIR_INTERVAL_S
+            ):
+                self._told[point], self._air_told_at = mpa, now
+                self._emit(AirPressure(now, self._name, mpa))

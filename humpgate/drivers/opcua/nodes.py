@@ -1,0 +1,119 @@
+"""Finds the site file's nodes on a server, and converts values to and from their types."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asyncua import ua
+
+from humpgate.config.plc_points import Point
+from humpgate.drivers.opcua.refusals import Refusal
+from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
+
+_TYPE = ua.VariantType
+INTEGER_RANGES = {
+    _TYPE.SByte: (-(2**7), 2**7 - 1),
+    _TYPE.Byte: (0, 2**8 - 1),
+    _TYPE.Int16: (-(2**15), 2**15 - 1),
+    _TYPE.UInt16: (0, 2**16 - 1),
+    _TYPE.Int32: (-(2**31), 2**31 - 1),
+    _TYPE.UInt32: (0, 2**32 - 1),
+    _TYPE.Int64: (-(2**63), 2**63 - 1),
+    _TYPE.UInt64: (0, 2**64 - 1),
+}
+_FITTING = {
+    bool: ("a Boolean", {_TYPE.Boolean, *INTEGER_RANGES}),
+    int: ("an integer", {*INTEGER_RANGES}),
+    float: ("a number", {_TYPE.Float, _TYPE.Double, *INTEGER_RANGES}),
+}
+_BUILT_IN = {ua.NodeId(each.value): each for each in _TYPE}
+_ATTRIBUTES = (ua.AttributeIds.Value, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel)
+_WRITABLE = 1 << ua.AccessLevel.CurrentWrite
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    id: ua.NodeId
+    type: ua.VariantType
+    writable: bool
+    first_reading: ua.DataValue
+
+    def fit(self, value: float) -> float:
+        """The value as this node will hold it."""
+        if self.type in INTEGER_RANGES:
+            lowest, highest = INTEGER_RANGES[self.type]
+            return min(max(round(value), lowest), highest)
+        if self.type == _TYPE.Float:
+            return float(struct.unpack("f", struct.pack("f", value))[0])
+        return bool(value) if self.type == _TYPE.Boolean else float(value)
+
+    def write_item(self, value: float) -> ua.WriteValue:
+        """The value alone: PLCs refuse a write that has a timestamp or a status."""
+        bare = ua.DataValue(ua.Variant(self.fit(value), self.type), StatusCode=None)
+        return ua.WriteValue(NodeId=self.id, AttributeId=ua.AttributeIds.Value, Value=bare)
+
+
+def number_in(reading: ua.DataValue) -> float | None:
+    """None unless it is one finite number of good quality."""
+    if reading.Value is None or (reading.StatusCode is not None and not reading.StatusCode.is_good()):
+        return None
+    value = reading.Value.Value
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def flaw_in(reading: ua.DataValue) -> str:
+    """Why `number_in` gave None."""
+    if reading.StatusCode is not None and not reading.StatusCode.is_good():
+        return str(reading.StatusCode.name)
+    return "no finite number"
+
+
+async def find_nodes(session: Session, points: Sequence[Point]) -> dict[Point, Node | Refusal]:
+    """Look the namespaces up anew, since their indexes move when a PLC restarts."""
+    (listing,) = await session.read([attribute_of(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
+    uris = list(listing.Value.Value or ()) if listing.Value is not None else []
+    found: dict[Point, Node | Refusal] = {}
+    ids = {}
+    for point in points:
+        namespace = point.address.namespace
+        if isinstance(namespace, int) or namespace in uris:
+            index = namespace if isinstance(namespace, int) else uris.index(namespace)
+            ids[point] = ua.NodeId(point.address.identifier, index)
+        else:
+            fix = f"set namespace to one of {uris[1:]}"
+            found[point] = Refusal(f"the PLC has no namespace {namespace!r}", fix)
+    wanted = [attribute_of(node, attribute) for node in ids.values() for attribute in _ATTRIBUTES]
+    answers = iter(await session.read(wanted, SETUP_S))
+    for point, node in ids.items():
+        found[point] = _judge(point, node, next(answers), next(answers), next(answers))
+    return found
+
+
+def read_only(point: Point) -> Refusal:
+    return Refusal(f"{point.node} is read-only for this user", "make it writable over OPC UA in the PLC")
+
+
+def _judge(
+    point: Point, node: ua.NodeId, value: ua.DataValue, declared: ua.DataValue, access: ua.DataValue
+) -> Node | Refusal:
+    if flaw_in(value).startswith("BadNodeId"):
+        return Refusal(f"the PLC has no node {point.node}", f"create it in the PLC, or correct {point.key}")
+    # The value's type comes first, because the declared one may be a vendor's subtype, such as WORD.
+    variant = value.Value or ua.Variant()
+    kind = variant.VariantType
+    if kind == _TYPE.Null and declared.Value is not None:
+        kind = _BUILT_IN.get(declared.Value.Value, kind)
+    if kind == _TYPE.Null:
+        return Refusal(
+            f"{point.node} cannot be read ({flaw_in(value)})", "check its access rights in the PLC"
+        )
+    needed, fitting = _FITTING[point.kind]
+    if kind not in fitting or isinstance(variant.Value, list):
+        held = f"{kind.name}{' array' if isinstance(variant.Value, list) else ''}"
+        fix = f"change its type in the PLC, or correct {point.key}"
+        if kind == _TYPE.Boolean and point.role.startswith("stage"):
+            fix = f"for one Boolean per stage, put {{stage}} in {point.key} or give it a list"
+        return Refusal(f"{point.node} has the type {held}, where {needed} is needed", fix)
+    rights = number_in(access)
+    return Node(node, kind, rights is None or bool(int(rights) & _WRITABLE), value)

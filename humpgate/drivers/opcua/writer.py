@@ -1,0 +1,115 @@
+"""Brings the PLC's command nodes to the present levels, with one write in flight."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from itertools import islice
+from typing import NoReturn
+
+from asyncua import ua
+
+from humpgate.config.plc_points import Point
+from humpgate.drivers.opcua.nodes import Node
+from humpgate.drivers.opcua.session import Sent, Session
+
+
+class Writer:
+    """Remembers only which nodes are due. Their values are taken at the moment of sending."""
+
+    def __init__(
+        self,
+        session: Session,
+        nodes: Mapping[Point, Node],
+        levels: Mapping[Point, float],
+        on_status: Callable[[Point, ua.StatusCode], None],
+        counters: Counter[str],
+    ) -> None:
+        self.idle = asyncio.Event()
+        """Set while no write is due or in flight."""
+        self.idle.set()
+        self._session = session
+        self._nodes = nodes
+        self._levels = levels
+        self._on_status = on_status
+        self._counters = counters
+        self._active = False
+        self._catching_up = False
+        self._due: dict[Point, None] = {}
+        self._doubtful: set[Point] = set()
+        self._beat: tuple[Point, Callable[[], int]] | None = None
+        self._in_flight: dict[Point, ua.WriteValue] = {}
+        self._sent: asyncio.Queue[Sent] = asyncio.Queue(1)
+
+    def start(self) -> None:
+        """Write every level, and no heartbeat until the PLC has answered for them all."""
+        self._active = self._catching_up = True
+        self.write(sorted(self._levels, key=lambda point: (point.role == "permit", not self._levels[point])))
+
+    def stop(self) -> None:
+        self._active, self._beat = False, None
+        self._due.clear()
+
+    def write(self, points: Iterable[Point]) -> None:
+        if self._active:
+            self._due.update(dict.fromkeys(points))
+            self._send()
+
+    def beat(self, point: Point, next_value: Callable[[], int]) -> None:
+        self._beat = point, next_value
+
+    def repair(self) -> None:
+        """Write again what the PLC refused or lost. Called once a beat, so a stubborn node costs little."""
+        self._counters["rewritten"] += len(self._doubtful)
+        doubtful, self._doubtful = self._doubtful, set()
+        self.write(doubtful)
+
+    def read_back(self, point: Point, value: float | None) -> None:
+        if point in self._levels and point in self._nodes and point not in self._in_flight:
+            if value == self._nodes[point].fit(self._levels[point]):
+                self._doubtful.discard(point)
+            else:
+                self._doubtful.add(point)
+
+    async def run(self) -> NoReturn:
+        try:
+            while True:
+                sent = await self._sent.get()
+                statuses = await self._session.finish_write(list(self._in_flight.values()), sent)
+                for point, status in zip(self._in_flight, statuses, strict=True):
+                    if not status.is_good():
+                        self._counters["refused_writes"] += 1
+                        self._doubtful.add(point)
+                    self._on_status(point, status)
+                self._in_flight = {}
+                self._send()
+        finally:
+            self.stop()
+            self.idle.set()
+            if not self._sent.empty():
+                self._sent.get_nowait().cancel()
+
+    def _send(self) -> None:
+        if self._in_flight:
+            return
+        items, room = {}, self._session.limits["Write"]
+        while self._due and len(items) < room:
+            for point in list(islice(self._due, room - len(items))):
+                del self._due[point]
+                self._doubtful.discard(point)
+                if point in self._levels and point in self._nodes:
+                    items[point] = self._nodes[point].write_item(self._levels[point])
+        # A beat rides behind the levels, in a request that has room for all that are due.
+        if self._beat is not None and len(items) < room and not (self._catching_up and items):
+            (point, next_value), self._beat = self._beat, None
+            items[point] = self._nodes[point].write_item(next_value())
+        self._catching_up = self._catching_up and bool(self._due)
+        if not items:
+            self.idle.set()
+            return
+        # The reading side reports a closed connection. The control loop, our caller, must not hear of it.
+        with suppress(ConnectionError):
+            self._sent.put_nowait(self._session.start_write(list(items.values())))
+            self._in_flight = items
+            self._counters["writes"] += 1
+            self.idle.clear()
