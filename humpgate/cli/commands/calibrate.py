@@ -1,0 +1,27 @@
+"""`humpgate calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson
+
+
+def calibrate(
+    journal: Annotated[
+        Path, typer.Argument(metavar="JOURNAL", help="Its directory, one file of it, or the site file.")
+    ],
+    position: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Use only this position. May be repeated.")
+    ] = None,
+    last: Annotated[int, typer.Option(min=5, metavar="N", help="Use each position's newest N cuts.")] = 1000,
+    as_json: AsJson = False,
+) -> None:
+    """Fit retarder forces and times to a journal, and print them as lines for the site file."""
+    from humpgate.service.calibration.journal import calibrate_runs
+    from humpgate.service.calibration.printing import json_lines, toml_lines
+    from humpgate.service.journal.reader import read_journal
+
+    calibration = calibrate_runs(read_journal(journal), position or (), last)
+    print(*(json_lines if as_json else toml_lines)(calibration), sep="\n")

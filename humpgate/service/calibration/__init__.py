@@ -1,0 +1,1 @@
+"""Fits retarder forces and times to the cuts in a journal."""
