@@ -18,13 +18,21 @@ Item = Event | Decision | Note
 
 
 def encode(item: Item) -> str:
-    return _adapter(type(item)).dump_json(item, warnings=False, fallback=_plain_number).decode()
+    kind: type = type(item)
+    return _adapter(kind).dump_json(item, warnings=False, fallback=_plain_number).decode()
 
 
 def decode(kind: str, data: str) -> Item:
     """Raises KeyError for an unknown kind, and ValueError for data that does not fit."""
     item: Item = _adapter(kinds()[kind]).validate_json(data)
     return item
+
+
+def prepare_codec() -> None:
+    """Build the encoders now, since building one holds the GIL for milliseconds."""
+    for base in (Event, Decision, Note):
+        for kind in family(base):
+            _adapter(kind)
 
 
 @cache
@@ -35,7 +43,7 @@ def kinds() -> dict[str, type]:
     return {kind.__name__: kind for base in (Event, Decision, Note) for kind in family(base)}
 
 
-def family(base: type) -> Iterator[type]:
+def family(base: type[object]) -> Iterator[type]:
     """A class and those of its descendants that have been imported."""
     # A dataclass with slots replaces the class that was declared, which lingers among the subclasses.
     if getattr(sys.modules[base.__module__], base.__name__, None) is base:

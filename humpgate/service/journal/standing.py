@@ -26,7 +26,7 @@ class Standing:
         self._levels: dict[tuple[type, object], Event] = {}
         self._announced: dict[str, events.CutAnnounced] = {}
 
-    def events(self) -> list[Event]:
+    def inputs(self) -> list[Event]:
         return [*self._levels.values(), *self._announced.values()]
 
     def follow(self, event: Event, decided: list[Decision]) -> None:

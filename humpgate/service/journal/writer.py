@@ -167,7 +167,7 @@ class JournalWriter:
         # The new file needs room to run over, and for its write-ahead log.
         folder.make_room(directory, self._limit_bytes - 3 * self._file_bytes, shadow=self._shadow)
         self._file = JournalFile(
-            directory, header, self._copy, seam.snapshot, self._standing.events(), self._file_bytes / 4
+            directory, header, self._copy, seam.snapshot, self._standing.inputs(), self._file_bytes / 4
         )
         self._need = 0.0
 

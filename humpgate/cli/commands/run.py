@@ -1,0 +1,21 @@
+"""`humpgate run`."""
+
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import SiteFile
+
+
+def run(
+    site: SiteFile,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Compute, journal and publish, but write nothing to any PLC.")
+    ] = False,
+) -> None:
+    """Run the gateway."""
+    from humpgate.service.gateway import run_gateway
+    from humpgate.service.logs import configure_logs
+
+    configure_logs()
+    run_gateway(site, shadow=shadow)

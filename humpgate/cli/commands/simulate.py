@@ -1,0 +1,35 @@
+"""`humpgate simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson, Seed, SiteFile
+
+
+def simulate(
+    site_file: SiteFile,
+    seed: Seed = 0,
+    ignore_permit: Annotated[
+        bool,
+        typer.Option("--ignore-permit", help="Send cuts without a permit, as for a lone shadow gateway."),
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run software PLCs, sensors and rolling cuts for a site, and a broker if none answers."""
+    from humpgate.config.loader import load_site
+    from humpgate.service.logs import configure_logs
+    from humpgate.service.runner import run_until_signalled
+    from humpgate.simulators.wire.rows import Rows, Truth
+    from humpgate.simulators.wire.simulation import simulate_site
+
+    site = load_site(site_file)
+    configure_logs()
+    rows = Rows(site.positions, with_estimate=False)
+
+    def show(truth: Truth) -> None:
+        print(truth.model_dump_json() if as_json else rows.row(truth), flush=True)
+
+    run_until_signalled(
+        lambda stop: simulate_site(site, stop, show, seed=seed, heed_permit=not ignore_permit)
+    )

@@ -1,0 +1,69 @@
+"""The control loop: an event comes in, the core decides, the PLC is commanded, then others are told."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+
+from humpgate.control.core import Core
+from humpgate.control.decisions import Decision
+from humpgate.control.events import AxlePassed, Event, RadarSample, Trouble, Wake
+from humpgate.service.plcs import Plcs
+from humpgate.service.vitals import Vitals
+
+
+class ControlLoop:
+    def __init__(self, core: Core, vitals: Vitals, tell: Callable[[Event, list[Decision]], None]) -> None:
+        self.core = core
+        self.failed: asyncio.Future[object] = asyncio.get_running_loop().create_future()
+        """Gets what the core throws. The loop has stopped by then, and with it the heartbeat."""
+        self._vitals, self._tell = vitals, tell
+        self._plcs: Plcs | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._due = self._next_beat = math.inf
+
+    def start(self, plcs: Plcs) -> None:
+        self._plcs, self._next_beat = plcs, time.monotonic()
+        self._wake_by(self._next_beat)
+
+    def stop(self) -> None:
+        self._plcs = None
+
+    def handle(self, event: Event) -> None:
+        if self._plcs is None:
+            return
+        try:
+            decisions = self.core.handle(event)
+            for decision in decisions:
+                self._plcs.obey(decision)
+            self._wake_by(self.core.next_wake)
+        except Exception as error:
+            self.stop()
+            self.failed.set_exception(error)
+            decisions = []
+        self._vitals.latency.add(time.monotonic() - event.t)
+        if isinstance(event, AxlePassed | RadarSample):
+            self._vitals.sensor_age.add(event.t - event.at)
+        self._tell(event, decisions)
+
+    def _tick(self) -> None:
+        now = time.monotonic()
+        self._vitals.loop_lag.add(now - self._due)
+        self._due = math.inf
+        beat_is_due = now >= self._next_beat
+        if beat_is_due and self._vitals.judge(now, now - self._next_beat):
+            self.handle(Trouble(now, "overload", bool(self._vitals.overload), detail=self._vitals.overload))
+        if now >= self.core.next_wake:
+            self.handle(Wake(now))
+        if self._plcs is not None:
+            if beat_is_due:
+                self._next_beat = self._plcs.beat(now)
+            self._wake_by(min(self._next_beat, self.core.next_wake))
+
+    def _wake_by(self, moment: float) -> None:
+        """A timer that turns out early does no harm, so it is only ever moved forward."""
+        if moment < self._due:
+            if self._timer is not None:
+                self._timer.cancel()
+            self._due = max(moment, time.monotonic())
+            self._timer = asyncio.get_running_loop().call_at(self._due, self._tick)

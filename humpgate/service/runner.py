@@ -1,0 +1,52 @@
+"""Runs a real-time process: timers finer than a millisecond, and signals that ask it to stop."""
+
+import asyncio
+import select
+import selectors
+import signal
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
+
+
+class _FineSelector(selectors.DefaultSelector):
+    """epoll rounds a time-out up to whole milliseconds. `select` on its descriptor keeps microseconds."""
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout is not None and timeout > 0:
+            if not select.select([self.fileno()], [], [], timeout)[0]:
+                return []
+            timeout = 0
+        return super().select(timeout)
+
+
+def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, _Result]]) -> _Result:
+    """Run `main(stop)`. Ctrl-C, SIGTERM and a closed terminal set `stop`; `main` then winds up by itself."""
+
+    async def start() -> _Result:
+        stop = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        return await main(stop)
+
+    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(_FineSelector())) as runner:
+        return runner.run(start())
+
+
+async def until_first(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run the jobs until one ends, then cancel the rest. Raises what that one raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
+    finally:
+        await cancel_all(tasks)
+
+
+async def cancel_all(tasks: Sequence[asyncio.Task[Any]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)

@@ -1,0 +1,1 @@
+"""The demo: a gateway, the simulators and a broker as separate processes, and a view of them."""
