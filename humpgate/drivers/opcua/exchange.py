@@ -12,7 +12,15 @@ from humpgate.config.plc_points import Point
 from humpgate.config.plcs import Plc
 from humpgate.drivers.opcua.heartbeat import Heartbeat
 from humpgate.drivers.opcua.image import Image
-from humpgate.drivers.opcua.nodes import INTEGER_RANGES, Node, find_nodes, flaw_in, number_in, read_only
+from humpgate.drivers.opcua.nodes import (
+    INTEGER_RANGES,
+    SERVER_STATE,
+    Node,
+    find_nodes,
+    flaw_in,
+    number_in,
+    read_only,
+)
 from humpgate.drivers.opcua.reader import Reader
 from humpgate.drivers.opcua.refusals import Refusal
 from humpgate.drivers.opcua.session import Session
@@ -21,7 +29,6 @@ from humpgate.drivers.opcua.writer import Writer
 from humpgate.drivers.reconnect import LinkError
 
 _LOOK_AGAIN_S = 1.0
-_SERVER_STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
 
 
 class Exchange:
@@ -70,7 +77,7 @@ class Exchange:
 
     async def audit(self) -> float:
         """Prove that the link lives, and give the heartbeat node's value."""
-        reading = await self._reader.audit(self._nodes[self._pulse].id if self._pulse else _SERVER_STATE)
+        reading = await self._reader.audit(self._nodes[self._pulse].id if self._pulse else SERVER_STATE)
         value = number_in(reading)
         # A node that nobody has written yet may hold nothing at all.
         if self._pulse and value is None and flaw_in(reading).startswith(("BadNode", "BadComm", "BadNoComm")):

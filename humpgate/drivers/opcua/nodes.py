@@ -11,6 +11,7 @@ from humpgate.config.plc_points import Point
 from humpgate.drivers.opcua.refusals import Refusal
 from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
 
+SERVER_STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
 _TYPE = ua.VariantType
 INTEGER_RANGES = {
     _TYPE.SByte: (-(2**7), 2**7 - 1),
@@ -30,6 +31,10 @@ _FITTING = {
 _BUILT_IN = {ua.NodeId(each.value): each for each in _TYPE}
 _ATTRIBUTES = (ua.AttributeIds.Value, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel)
 _WRITABLE = 1 << ua.AccessLevel.CurrentWrite
+
+
+class MissingNode(Refusal):
+    pass
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,10 +74,14 @@ def flaw_in(reading: ua.DataValue) -> str:
     return "no finite number"
 
 
+async def namespaces(session: Session) -> list[str]:
+    (listing,) = await session.read([attribute_of(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
+    return list(listing.Value.Value or ()) if listing.Value is not None else []
+
+
 async def find_nodes(session: Session, points: Sequence[Point]) -> dict[Point, Node | Refusal]:
     """Look the namespaces up anew, since their indexes move when a PLC restarts."""
-    (listing,) = await session.read([attribute_of(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
-    uris = list(listing.Value.Value or ()) if listing.Value is not None else []
+    uris = await namespaces(session)
     found: dict[Point, Node | Refusal] = {}
     ids = {}
     for point in points:
@@ -98,7 +107,9 @@ def _judge(
     point: Point, node: ua.NodeId, value: ua.DataValue, declared: ua.DataValue, access: ua.DataValue
 ) -> Node | Refusal:
     if flaw_in(value).startswith("BadNodeId"):
-        return Refusal(f"the PLC has no node {point.node}", f"create it in the PLC, or correct {point.key}")
+        return MissingNode(
+            f"the PLC has no node {point.node}", f"create it in the PLC, or correct {point.key}"
+        )
     # The value's type comes first, because the declared one may be a vendor's subtype, such as WORD.
     variant = value.Value or ua.Variant()
     kind = variant.VariantType

@@ -13,6 +13,8 @@ from humpgate.drivers.reconnect import LinkError
 
 # For requests that make a PLC think: key exchange, and looking up hundreds of nodes.
 SETUP_S = 5.0
+# Of the secure channel's lifetime.
+RENEW_AFTER = 0.7
 Service = Literal["Read", "Write", "CreateMonitoredItems"]
 Sent = asyncio.Future[Any]
 
@@ -56,7 +58,7 @@ class Session:
 
     async def renew_channel(self) -> NoReturn:
         while True:
-            await asyncio.sleep(self._client.secure_channel_timeout / 1000 * 0.7)
+            await asyncio.sleep(self._client.secure_channel_timeout / 1000 * RENEW_AFTER)
             # The library judges replies under the old token by the PLC's clock against ours, and drops
             # the link when the two disagree.
             self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)

@@ -92,7 +92,8 @@ class Writer:
     def _send(self) -> None:
         if self._in_flight:
             return
-        items, room = {}, self._session.limits["Write"]
+        items: dict[Point, ua.WriteValue] = {}
+        room = self._session.limits["Write"]
         while self._due and len(items) < room:
             for point in list(islice(self._due, room - len(items))):
                 del self._due[point]

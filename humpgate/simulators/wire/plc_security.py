@@ -39,7 +39,7 @@ def stand_in_keys(plc: Plc, directory: Path) -> dict[str, str]:
     if plc.user_certificate is not None:
         pairs["user_certificate", "user_private_key"] = "urn:humpgate:stand-in-user"
     home = Path(mkdtemp(prefix="pki-", dir=directory)).absolute()
-    keys = {}
+    keys: dict[str, str] = {}
     for (certificate, key), uri in pairs.items():
         keys |= {certificate: str(home / certificate / "certificate.der"), key: str(home / f"{key}.pem")}
         create_certificate(Path(keys[certificate]), Path(keys[key]), f"stand-in {certificate}", uri)

@@ -1,0 +1,149 @@
+"""Tries a PLC without writing to it."""
+
+import asyncio
+import statistics
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+from asyncua import ua
+
+from humpgate.config.errors import InputError
+from humpgate.config.plc_points import Point, plc_points
+from humpgate.config.plcs import Plc
+from humpgate.config.site import Site
+from humpgate.drivers.findings import Finding
+from humpgate.drivers.opcua.dialer import Dialer
+from humpgate.drivers.opcua.image import implausible
+from humpgate.drivers.opcua.nodes import (
+    SERVER_STATE,
+    MissingNode,
+    Node,
+    find_nodes,
+    flaw_in,
+    namespaces,
+    number_in,
+    read_only,
+)
+from humpgate.drivers.opcua.refusals import Refusal
+from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
+from humpgate.drivers.reconnect import describe
+
+_LONGEST_S = 30
+_ROUND_TRIPS = 20
+# At 1 m/s² of braking, each 10 ms of varying delay is 0.01 m/s of exit error.
+_SLOW_MS = 50
+
+
+async def probe_plc(site: Site, plc_name: str) -> list[Finding]:
+    subject, plc = f"plcs.{plc_name}", site.plcs[plc_name]
+    findings: list[Finding] = []
+    points: list[Point] = []
+    try:
+        points = plc_points(site, plc_name)
+    except InputError as error:
+        findings += _from_lines(error)
+    try:
+        async with asyncio.timeout(_LONGEST_S), Dialer(plc_name, plc).session() as session:
+            findings.append(Finding(subject, _greeting(plc)))
+            found = await find_nodes(session, points)
+            findings += await _node_findings(site, plc_name, session, found)
+            findings += _values(subject, found)
+            findings.append(await _round_trip(subject, session))
+            if points and isinstance(pulse := found[points[0]], Node):
+                findings.append(await _heartbeat(subject, plc, session, pulse))
+    except InputError as error:
+        findings += _from_lines(error)
+    except Refusal as refusal:
+        findings.append(Finding(subject, refusal.cause, refusal.fix))
+    except Exception as error:
+        findings.append(Finding(subject, describe(error), "check the network and the PLC's diagnostics"))
+    return findings
+
+
+def _from_lines(error: InputError) -> Iterator[Finding]:
+    for line in error.problems:
+        key, _, rest = line.partition(": ")
+        cause, _, fix = rest.partition("; ")
+        yield Finding(key, cause, fix or "correct the site file")
+
+
+def _greeting(plc: Plc) -> str:
+    security = f"signed and encrypted with {plc.security}" if plc.secure else "without security"
+    login = "with a user certificate" if plc.user_certificate else "anonymously"
+    return f"connected to {plc.endpoint}, {security}, " + (f"as '{plc.username}'" if plc.username else login)
+
+
+async def _node_findings(
+    site: Site, plc_name: str, session: Session, found: Mapping[Point, Node | Refusal]
+) -> list[Finding]:
+    hints = await _look_nearby(session, [p for p, each in found.items() if isinstance(each, MissingNode)])
+    findings: dict[str, Finding] = {}
+    for point, each in found.items():
+        problem = each if isinstance(each, Refusal) else _flaw(site, plc_name, point, each)
+        if problem is not None:
+            # By cause, so that a wrong namespace is told once and not for each of its nodes.
+            key = point.key if point.node in problem.cause else f"plcs.{plc_name}.namespace"
+            findings.setdefault(problem.cause, Finding(key, problem.cause, hints.get(point, problem.fix)))
+    return list(findings.values())
+
+
+def _flaw(site: Site, plc_name: str, point: Point, node: Node) -> Refusal | None:
+    if point.written:
+        return None if node.writable else read_only(point)
+    if (value := number_in(node.first_reading)) is None:
+        cause = f"{point.node} has no good value ({flaw_in(node.first_reading)})"
+        return Refusal(cause, "check that the PLC runs, and that its program sets this node")
+    if why := implausible(site, plc_name, point, value):
+        key = f"plcs.{plc_name}.air_pressure_unit" if point.role == "air_pressure" else point.key
+        return Refusal(f"{point.node} holds {value:g}, {why}", f"correct {key}")
+    return None
+
+
+async def _look_nearby(session: Session, missing: Sequence[Point]) -> dict[Point, str]:
+    """Try the usual slips: another namespace, and Siemens' quotes left out or put in."""
+    uris, guesses = await namespaces(session), []
+    for point in missing:
+        if isinstance(name := point.address.identifier, str):
+            bare = name.replace('"', "")
+            for spelling in dict.fromkeys([name, bare, ".".join(f'"{part}"' for part in bare.split("."))]):
+                guesses += [(point, spelling, index) for index in range(1, len(uris))]
+    classes = [attribute_of(ua.NodeId(name, index), ua.AttributeIds.NodeClass) for _, name, index in guesses]
+    return {
+        point: f"the PLC has {name} in the namespace {uris[index]}; correct namespace or {point.key}"
+        for (point, name, index), answer in zip(guesses, await session.read(classes, SETUP_S), strict=True)
+        if number_in(answer) is not None
+    }
+
+
+def _values(subject: str, found: Mapping[Point, Node | Refusal]) -> Iterator[Finding]:
+    shown: dict[str, dict[str, object]] = {}
+    for point, each in found.items():
+        if isinstance(each, Node) and (value := number_in(each.first_reading)) is not None:
+            owner = f"positions.{point.position}" if point.position else subject
+            shown.setdefault(owner, {})[point.node] = round(value, 4) if isinstance(value, float) else value
+    for owner, values in shown.items():
+        yield Finding(owner, ", ".join(f"{node} = {value}" for node, value in values.items()), data=values)
+
+
+async def _round_trip(subject: str, session: Session) -> Finding:
+    times_ms = []
+    for _ in range(_ROUND_TRIPS):
+        started = time.monotonic()
+        await session.read([attribute_of(SERVER_STATE)])
+        times_ms.append((time.monotonic() - started) * 1000)
+    median, longest = statistics.median(times_ms), max(times_ms)
+    fix = "every command is this late; shorten the path, or give the PLC more time for communication"
+    return Finding(
+        subject,
+        f"round trip {median:.1f} ms, at most {longest:.1f} ms",
+        fix if median > _SLOW_MS else None,
+        {"round_trip_ms": round(median, 2), "longest_round_trip_ms": round(longest, 2)},
+    )
+
+
+async def _heartbeat(subject: str, plc: Plc, session: Session, pulse: Node) -> Finding:
+    await asyncio.sleep(min(plc.watchdog_ms / 1000, SETUP_S))
+    (reading,) = await session.read([attribute_of(pulse.id)])
+    moving = number_in(reading) != number_in(pulse.first_reading)
+    text = "the heartbeat moves: a gateway is in command" if moving else "the heartbeat stands still"
+    return Finding(subject, text, data={"heartbeat_moving": moving})
