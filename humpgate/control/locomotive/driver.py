@@ -114,10 +114,11 @@ class LocomotiveDriver:
             gradient_kn = self._haulage.gradient_kn(regulator.consist, self.head_m)
             # After a stall of the gateway, carry on from where the set point was instead of leaping.
             seconds = min(max(seconds, 1e-3), 5 * PERIOD_S)
-            regulator.advance(seconds, target, reckoned, gradient_kn, stopping=not target)
+            regulator.advance(seconds, target, reckoned, gradient_kn)
             self._signal.compare(seconds, regulator.filter.speed_mps)
         out: list[Decision | Trouble] = [*self._trouble(t, wanted)]
-        if not target and max(regulator.filter.speed_mps, reckoned) < STANDING_MPS:
+        if not target and regulator.filter.speed_mps < STANDING_MPS:
+            # The locomotive's own brake ends the stop and holds the train.
             self._moving = False
         out += self._commands()
         out += self._report(t, target)
@@ -164,7 +165,7 @@ class LocomotiveDriver:
             return "standing"
         if not target_mps:
             return "stopping"
-        return "starting" if self._regulator.taking_up else "running"
+        return "starting" if self._regulator.slack.starting else "running"
 
     def _report(self, t: float, target_mps: float) -> list[LocomotiveState]:
         mode, last, consist = self._mode(target_mps), self._state, self._regulator.consist

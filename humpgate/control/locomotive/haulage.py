@@ -22,9 +22,12 @@ EFFORT_SHARE = 0.9
 """Of the locomotive's effort that a plan may use; the rest is the PI loop's."""
 COASTING_SHARE = 0.8
 """Of the train's own slowing that a plan may use, so that the couplings stay pressed."""
+SLACK_MARGIN = 1.25
+"""For a train that is slacker than the average, and for the give of the gear."""
 LEAST_RATE_MPS2 = 0.01
 LEAST_LAG_S = 0.8
-LAG_PER_WAVE = 0.5
+LAG_PER_WAVE = 0.75
+"""The filter's lag, as a share of the time that a push takes to run along the train."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +57,15 @@ class Haulage:
     """One locomotive on one approach. x is metres from the crest; `gradient` is permille, positive falling."""
 
     def __init__(
-        self, config: Locomotive, wagon_types: Mapping[str, WagonType], gradient: Callable[[float], float]
+        self,
+        config: Locomotive,
+        wagon_types: Mapping[str, WagonType],
+        gradient: Callable[[float], float],
+        span_m: tuple[float, float] = (-3000, 500),
     ) -> None:
         self.config = config
         self._wagon_types = wagon_types
-        self._x = np.arange(-3000.0, 501.0)
+        self._x = np.arange(span_m[0], span_m[1] + 1.0)
         rise = -np.array([gradient(x) for x in self._x.tolist()]) / 1000
         # A wagon feels the mean gradient over its length.
         self._rise = np.convolve(np.pad(rise, 6, "edge"), np.full(13, 1 / 13), "valid")
@@ -111,7 +118,7 @@ class Haulage:
             decelerate_mps2=self.rate_mps2(consist, COASTING_SHARE * light),
             stop_mps2=self.rate_mps2(consist, light + config.stop_brake_kn),
             lag_s=max(LAG_PER_WAVE * wave_s, LEAST_LAG_S),
-            start_s=2 * consist.wagons * couplers.slack_m / couplers.take_up_mps,
+            start_s=2 * SLACK_MARGIN * consist.wagons * couplers.slack_m / couplers.take_up_mps,
             hold_after_m=config.hold_after_m,
             hold_before_m=config.hold_before_m,
         )

@@ -13,7 +13,7 @@ from humpgate.simulators.train.couplers import Couplings
 from humpgate.simulators.train.vehicles import GRAVITY, Array, Track, Vehicle
 
 TICK_S = 0.05
-STEP_S = 0.01
+STEP_S = 0.0125
 
 
 class Chain:
@@ -51,7 +51,7 @@ class Chain:
     def _stable_step_s(self) -> float:
         gear, lightest = self.couplings.gear, float(self.inertia_t.min())
         damping = 2 * gear.viscosity_kn_per_mps / lightest
-        return 1.7 / (damping + math.sqrt(damping**2 + 4 * gear.body_kn_per_m / lightest))
+        return 1.8 / (damping + math.sqrt(damping**2 + 4 * gear.body_kn_per_m / lightest))
 
     def _settle(self, side: Array, *, moving: bool) -> None:
         """Start in balance: the locomotive holds whatever the wagons' own resistance does not."""

@@ -1,0 +1,20 @@
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson, PlotDirectory, Seed
+
+
+def train(
+    trains: Annotated[int, typer.Option(min=10, max=10_000, help="Random trains for the Weibull fit.")] = 100,
+    seed: Seed = 0,
+    plots: PlotDirectory = None,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat Pudovikov's heavy-train experiment, and follow a humping plan."""
+    from humpgate.simulators.studies.findings import show
+    from humpgate.simulators.studies.train.study import study_train
+
+    if plots is not None:
+        plots.mkdir(parents=True, exist_ok=True)
+    show("train", study_train(seed, trains, plots), as_json=as_json)

@@ -1,0 +1,1 @@
+"""Pudovikov's heavy-train experiment, and the same control at the hump."""
