@@ -6,6 +6,7 @@ from humpgate.config.checks import physical_findings
 from humpgate.config.errors import InputError
 from humpgate.config.findings import Finding, RefusedFile
 from humpgate.config.loader import load_site
+from humpgate.config.plc_checks import plc_access_problems, plc_errors, plc_warnings
 from humpgate.config.site import Site
 from humpgate.config.wiring import broker_access_problems, wiring_warnings
 
@@ -19,6 +20,15 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
     except InputError as error:
         return None, [Finding.error("", line.removeprefix(f"{path}: ")) for line in error.problems]
     # A missing secret or certificate only warns, because the file may be meant for another machine.
-    warnings = [*wiring_warnings(site), *broker_access_problems(site)]
-    findings = [*physical_findings(site), *Finding.parse("warning", warnings)]
+    warnings = [
+        *wiring_warnings(site),
+        *plc_warnings(site),
+        *broker_access_problems(site),
+        *plc_access_problems(site),
+    ]
+    findings = [
+        *Finding.parse("error", plc_errors(site)),
+        *physical_findings(site),
+        *Finding.parse("warning", warnings),
+    ]
     return site, sorted(findings, key=lambda finding: finding.severity != "error")

@@ -111,7 +111,8 @@ class Cut:
     def _gradients(self, places: Array) -> Array:
         """The mean gradient under the cut in each step, by weight."""
         position, consist = self.passage.position, self._consist
-        gradients = np.array([g.gradient_permille for g in (position, *position.gradient_changes)])
-        starts = [change.from_m for change in position.gradient_changes]
+        changes = position.gradient_changes
+        gradients = np.array([position.gradient_permille, *(change.gradient_permille for change in changes)])
+        starts = [change.from_m for change in changes]
         under_axles = gradients[np.searchsorted(starts, places[:-1] - consist.axles_m[:, None])]
         return np.asarray(consist.weights_kn @ under_axles / consist.weights_kn.sum())
