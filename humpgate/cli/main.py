@@ -1,6 +1,7 @@
 """Entry point: gathers the commands and turns errors into exit codes."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -30,6 +31,8 @@ def _group(package: ModuleType, help_text: str) -> typer.Typer:
 def main() -> None:
     # Our matrices are tiny, so worker threads would only add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names may not fit the terminal's code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     app = _group(commands, "Brake cuts of wagons in a hump yard to a set exit speed.")
     app.add_typer(_group(studies, "Measure the controllers in simulation."), name="study")
     try:

@@ -93,7 +93,7 @@ class Position(Section):
     relay: Relay = Field(default_factory=Relay)
     """Settings of the `relay` controller."""
     traffic: Traffic = Field(default_factory=Traffic)
-    """Simulators only."""
+    """The cuts that come here, for the simulators, `check` and the section tables."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -21,6 +21,12 @@ ALARMS = {
         "Its watchdog stops the hump and sets the fallback stages.",
         "Check the PLC and its network. `humpgate probe` names the fault.",
     ),
+    "plc-node": Alarm(
+        "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
+        "The permit is dropped; the other nodes are still served.",
+        "`humpgate probe` names the node and the fix.",
+        drops_permit=True,
+    ),
     "second-gateway": Alarm(
         "Another gateway's heartbeat is moving on the PLC.",
         "This gateway writes nothing until that heartbeat stops.",

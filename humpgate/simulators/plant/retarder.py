@@ -22,6 +22,7 @@ class TrueRetarder:
         self.end_m = start_m + build.length_m
         self.stage = 0
         """What the valves are set to, after the dead time."""
+        self.moved_at = -math.inf
         self.changes = 0
         self.fault = False
         """Out of order: it gives no force."""
@@ -53,7 +54,7 @@ class TrueRetarder:
         while self._on_the_way and self._on_the_way[0][0] < end:
             due, stage, slowness = self._on_the_way.popleft()
             impulse += self._settle(max(0.0, due - t), air_mpa)
-            t = max(t, due)
+            t = self.moved_at = max(t, due)
             self._lowered, self.stage, self._slowness = stage < self.stage, stage, slowness
         impulse += self._settle(end - t, air_mpa)
         self.mean_force_kn = impulse / (end - start) * self.grip

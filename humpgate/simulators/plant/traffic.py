@@ -22,7 +22,7 @@ class Arrival:
 
 
 def draw_arrival(site: Site, name: str, cut_id: str, scatter: Scatter, rng: Random) -> Arrival:
-    """Where the site file gives no `traffic`, an empty default wagon means single empties, else mixed cuts."""
+    """Unless `traffic` says otherwise, an empty default wagon means single empties, else mixed cuts."""
     position = site.positions[name]
     given, usual, target = position.traffic, position.default_wagon, position.default_target_mps
     empties = usual.mass_t <= 1.1 * site.wagon_types[usual.type].tare_t

@@ -1,0 +1,85 @@
+"""The one limiter after every controller: too much force lifts a light wagon off the rails."""
+
+import math
+from collections.abc import Sequence
+
+from humpgate.control.consist import GRAVITY, Consist
+from humpgate.control.layout import Layout, RetarderLayout
+from humpgate.control.tracking.grip import Grip
+
+_WORST_FRICTION = 0.6
+"""Over typical friction. A cut that slows less than this allows must be heavier than listed."""
+_HEAVIEST_AXLE_T = 25.0
+_CLEARANCE_M = 0.3
+
+
+def highest_stage(retarder: RetarderLayout, axle_t: float, max_force_ratio: float) -> int:
+    if retarder.ceiling_ratio <= max_force_ratio:
+        return retarder.top_stage
+    return sum(force <= max_force_ratio * axle_t * GRAVITY for force in retarder.forces_kn) - 1
+
+
+class Caps:
+    """One cut's highest allowed stages along its way."""
+
+    def __init__(self, layout: Layout, consist: Consist, max_force_ratio: float, *, trusted: bool) -> None:
+        """A wagon whose mass nobody vouches for counts as empty, until the braking shows otherwise."""
+        self._layout = layout
+        self._consist = consist
+        self._max_force_ratio = max_force_ratio
+        self._vouched = [trusted and vehicle.listed for vehicle in consist.vehicles]
+        self._masses_t = [
+            vehicle.mass_t if vouched else min(vehicle.mass_t, vehicle.build.tare_t)
+            for vehicle, vouched in zip(consist.vehicles, self._vouched, strict=True)
+        ]
+        self._zones = self._find_zones()
+
+    def weigh(self, grip: Grip) -> None:
+        """Raise the masses as far as the deceleration proves."""
+        consist = self._consist
+        total_t = consist.inertia_t * _WORST_FRICTION / grip.at_most - (consist.inertia_t - consist.mass_t)
+        masses_t = []
+        for vehicle, vouched, mass_t in zip(consist.vehicles, self._vouched, self._masses_t, strict=True):
+            axles = len(vehicle.build.axles_m)
+            others = len(consist.axles_m) - axles
+            # A listed empty may really be one, with all the extra weight in its neighbours.
+            proven_t = total_t - others * _HEAVIEST_AXLE_T if vouched else total_t * axles / (axles + others)
+            masses_t.append(max(mass_t, min(proven_t, axles * _HEAVIEST_AXLE_T)))
+        if masses_t != self._masses_t:
+            self._masses_t = masses_t
+            self._zones = self._find_zones()
+
+    def zones(self, index: int, lead_m: float, trail_m: float) -> Sequence[tuple[float, float, int]]:
+        """Stretches of the cut's coordinate on which a retarder is capped, widened at each end."""
+        return [(start - lead_m, end + trail_m, cap) for start, end, cap in self._zones[index]]
+
+    def at(self, index: int, x: float, v: float, doubt_m: float) -> tuple[int, float]:
+        """The highest stage to command now, and how far the cut rolls before that may change.
+
+        The force must have fallen by the time that a light axle arrives.
+        """
+        retarder = self._layout.retarders[index]
+        cap, clear_m = retarder.top_stage, math.inf
+        margin_m = _CLEARANCE_M + 3 * doubt_m
+        for start, end, zone_cap in self._zones[index]:
+            start, end = start - margin_m - v * retarder.release_s, end + margin_m
+            if x < start:
+                return cap, min(clear_m, start - x)
+            if x <= end:
+                cap, clear_m = min(cap, zone_cap), min(clear_m, end - x)
+        return cap, clear_m
+
+    def _find_zones(self) -> list[list[tuple[float, float, int]]]:
+        zones = []
+        for retarder in self._layout.retarders:
+            wagons = zip(self._consist.vehicles, self._consist.spans_m, self._masses_t, strict=True)
+            capped = [
+                (
+                    retarder.start_m + front if front else -math.inf,
+                    retarder.end_m + rear,
+                    highest_stage(retarder, mass_t / len(vehicle.build.axles_m), self._max_force_ratio),
+                )
+                for vehicle, (front, rear), mass_t in wagons
+            ]
+            zones.append([zone for zone in capped if zone[2] < retarder.top_stage])
+        return zones

@@ -1,0 +1,263 @@
+"""One position: takes its events, supervises it, and commands its retarders and permit."""
+
+import math
+
+from humpgate.config.site import Site
+from humpgate.control import events
+from humpgate.control.alarms import AlarmBoard
+from humpgate.control.announcements import Announcement, Queue
+from humpgate.control.context import Context
+from humpgate.control.cut_alarms import EVENT_KINDS, CutAlarms
+from humpgate.control.decisions import (
+    Decision,
+    Learned,
+    Mode,
+    PermitWanted,
+    PositionState,
+    StagesWanted,
+    Trace,
+)
+from humpgate.control.modes import CONDUCT, TRANSITIONS, Situation
+from humpgate.control.results import learn_from, result_of
+from humpgate.control.retarder_health import RetarderHealth
+from humpgate.control.sensor_health import SensorHealth
+from humpgate.control.steering import Steering
+from humpgate.control.tracking import identity
+from humpgate.control.tracking.cut import Cut
+from humpgate.control.tracking.progress import Progress, review
+from humpgate.control.tracking.tracker import Tracker
+
+_REVIEW_S = 0.25
+"""How often rolling cuts are reviewed and traced."""
+_PULSE_DELAY_S = 0.4
+"""A pulse this much older than the unit's latest news is not going to come."""
+_OLDEST_MEASUREMENT_S = 10.0
+_FASTEST_MPS = 20.0
+
+
+class PositionControl:
+    def __init__(
+        self, site: Site, name: str, alarms: AlarmBoard, out: list[Decision], *, shadow: bool
+    ) -> None:
+        self.context = context = Context.of(site, name)
+        self._alarms = alarms
+        self._out = out
+        self._shadow = shadow
+        self._cut_alarms = CutAlarms(name, alarms)
+        self.queue = Queue(name, site.safety.announcement_ttl_s, self._cut_alarms.on_missing)
+        self.retarders = RetarderHealth(context, alarms)
+        self._sensors = SensorHealth(context, alarms)
+        self._tracker = Tracker(context, self.queue)
+        self._steering = Steering(context)
+        self._mode: Mode = "starting"
+        self._auto: bool | None = None
+        """None without a fresh report from the PLC."""
+        self._state: PositionState | None = None
+        self._state_may_differ = True
+        self._commanded: tuple[int, ...] | None = None
+        self._review_due = self._trace_due = -math.inf
+        self.next_wake = math.inf
+
+    def handle(self, event: events.PositionEvent) -> None:
+        now, tracker, sensors = event.t, self._tracker, self._sensors
+        cuts = len(tracker.cuts)
+        if isinstance(event, events.RadarSample):
+            if sensors.radar_fresh is None or event.fault or not _plausible(now, event.at, event.speed_mps):
+                return
+            sensors.radar_heard = now
+            tracker.on_radar(min(event.at, now), event.speed_mps)
+            routine = sensors.radar_fresh
+        elif isinstance(event, events.AxlePassed):
+            known = 1 <= event.sensor <= len(self.context.layout.sensors_m) and 0 <= event.at_sigma_s < 10
+            if not known or not _plausible(now, event.at, event.speed_mps):
+                return
+            sensors.ds2_heard = now
+            tracker.on_pulse(event)
+            routine = bool(sensors.ds2_fresh) and event.speed_mps > 0
+        elif isinstance(event, events.Ds2Alive):
+            routine = bool(sensors.ds2_fresh) and event.faults == sensors.self_test_faults
+            self._on_ds2_alive(event)
+        else:
+            routine = isinstance(event, events.PlcReport) and self._on_report(event)
+            if isinstance(event, events.LearningRestored):
+                self.context.learning.restore(event.state)
+        if not routine or len(tracker.cuts) != cuts:
+            self.refresh(now)
+        elif cuts:
+            self.wake(now)
+
+    def wake(self, now: float) -> None:
+        if now >= self._review_due:
+            self._review(now)
+        self._steer(now)
+
+    def refresh(self, now: float) -> None:
+        """Something changed that bears on the mode, the permit or the cuts."""
+        self._review(now)
+        self._steer(now)
+
+    def lose_plc(self, now: float) -> None:
+        if self._auto and not self._shadow:
+            self.retarders.assume_fallback(now)
+        self._auto = None
+        self._tracker.on_occupancy(None, now)
+
+    def rolling(self, cut_id: str) -> Cut | None:
+        """The cut that has taken this announcement and is still being braked."""
+        taken = (cut for cut in self._tracker.cuts if cut.confirmed and not cut.reported and cut.announcement)
+        return next((cut for cut in taken if cut.id == cut_id), None)
+
+    def announce(self, announcement: Announcement, now: float) -> None:
+        if (cut := self.rolling(announcement.id)) is not None:
+            identity.assign(cut, announcement)
+        else:
+            self.queue.put(announcement, now)
+
+    def acknowledge(self, kind: str, now: float) -> None:
+        if kind in EVENT_KINDS:
+            self._alarms.update(kind, self.context.name, False)
+        elif kind == "valves-not-following":
+            self.retarders.retry_valves(now)
+        elif kind == "cut-stopped" and not self._tracker.occupied:
+            for cut in [cut for cut in self._tracker.cuts if cut.trouble and cut.reported]:
+                self._drop(cut)
+
+    def _on_ds2_alive(self, event: events.Ds2Alive) -> None:
+        sensors = self._sensors
+        sensors.ds2_heard = event.t
+        sensors.note_self_test(event.faults)
+        if event.lost_events:
+            sensors.ds2_gap_at = event.t
+        for cut in self._tracker.cuts:
+            intact = cut.pulses and sensors.ds2_gap_at < cut.pulses[0].event.t
+            if intact and cut.left_at is None and not (cut.complete or cut.trouble):
+                identity.check_axles(cut, self.queue, event.t - _PULSE_DELAY_S, event.t)
+
+    def _on_report(self, report: events.PlcReport) -> bool:
+        """Returns whether only the stages changed."""
+        if not len(report.stages) == len(report.faults) == len(self.context.valves):
+            return True
+        before = (self._auto, self._tracker.occupied, self._alarms.blocks(self.context.name))
+        self._auto = report.auto
+        if not report.auto:
+            self.retarders.command(None, report.t)
+        self.retarders.on_report(report)
+        self._tracker.on_occupancy(report.occupied, report.t)
+        same = before == (self._auto, self._tracker.occupied, self._alarms.blocks(self.context.name))
+        return same and bool(self._tracker.cuts)
+
+    def _review(self, now: float) -> None:
+        tracker = self._tracker
+        due = min(self._sensors.review(now), self.retarders.review(now))
+        self.queue.expire(now)
+        tracker.offer_next_announcement()
+        for cut in list(tracker.cuts):
+            self._review_cut(cut, now)
+        self._cut_alarms.review(tracker.cuts, now)
+        self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)
+        self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
+        self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)
+        if not tracker.cuts:
+            for valve in self.context.valves:
+                valve.forget_history()
+        self._state_may_differ = True
+
+    def _situation(self) -> Situation:
+        if self._auto is None:
+            return "unlinked"
+        if self._shadow:
+            return "shadowing"
+        if not self._auto:
+            return "levers"
+        return "unknown-cut" if self._tracker.unknown_occupancy else "understood"
+
+    def _review_cut(self, cut: Cut, now: float) -> None:
+        cut.sensors_lost |= self._sensors.ds2_fresh is False
+        if not cut.reported:
+            cut.weigh()
+            identity.check_weight(cut, self.queue, now)
+        progress = review(cut, self._tracker, self.queue, now)
+        braking = self._steering.braking_of(cut)
+        braking.commanded &= CONDUCT[self._mode].obeyed or cut.entered is None or cut.left_at is not None
+        if progress in (Progress.SETTLED, Progress.GONE) and not cut.reported:
+            self._report(cut, now)
+        if progress in (Progress.GONE, Progress.PHANTOM):
+            self._drop(cut)
+
+    def _report(self, cut: Cut, now: float) -> None:
+        cut.reported = True
+        braking = self._steering.braking_of(cut)
+        result = result_of(cut, braking, now)
+        self._out.append(result)
+        self._cut_alarms.on_result(cut, result)
+        if cut.trouble is None:
+            self._sensors.note_cut(cut)
+            self.retarders.note_cut(result.force_ratios)
+        if cut.announcement is not None and (cut.weak or cut.too_light):
+            cut.announcement.grip = cut.grip.ratio
+        elif cut.trusted:
+            self.queue.forget_doubts()
+        if learn_from(cut, braking, result):
+            self._out.append(Learned(self.context.name, self.context.learning.dumps()))
+
+    def _drop(self, cut: Cut) -> None:
+        self._tracker.drop(cut)
+        self._steering.forget(cut)
+
+    def _steer(self, now: float) -> None:
+        steering, conduct, cuts = self._steering, CONDUCT[self._mode], self._tracker.cuts
+        due = math.inf
+        if self._tracker.unknown_occupancy:
+            steering.hold(list(self.retarders.actual))
+        else:
+            due = steering.steer(cuts, now)
+        commanded = steering.stages if conduct.decides else None
+        if commanded != self._commanded or self._state is None:
+            self._commanded = commanded
+            self._out.append(StagesWanted(self.context.name, commanded))
+            self.retarders.command(commanded if conduct.obeyed else None, now)
+            self._review_due = min(self._review_due, self.retarders.review(now))
+            self._state_may_differ = True
+        if self._state_may_differ:
+            self._publish(now)
+        self.next_wake = max(now + 0.001, min(due, self._review_due))
+
+    def _publish(self, now: float) -> None:
+        self._state_may_differ = False
+        name, sensors, alarms = self.context.name, self._sensors, self._alarms
+        blocked = alarms.blocks(name) or alarms.blocks(self.context.config.plc) or alarms.blocks("")
+        permit = CONDUCT[self._mode].decides and sensors.can_measure and not blocked
+        stages = self._commanded or tuple(valve.stage for valve in self.context.valves)
+        rolling = [cut for cut in self._tracker.cuts if not cut.reported or cut.trouble]
+        cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
+        state = PositionState(
+            position=name,
+            mode=self._mode,
+            permit=permit,
+            stages=stages,
+            cut=cut.id if cut else None,
+            target_mps=cut.target_mps if cut else None,
+            ds2_fresh=sensors.ds2_fresh,
+            radar_fresh=sensors.radar_fresh,
+            queued=len(self.queue),
+        )
+        if self._state is None or permit != self._state.permit:
+            self._out.append(PermitWanted(name, permit))
+        if state != self._state:
+            self._state = state
+            self._out.append(state)
+        if now >= self._trace_due:
+            self._trace_due = now + 0.8 * _REVIEW_S
+            self._out += [_trace(each, stages, now) for each in rolling if len(each.measurements) > 1]
+
+
+def _plausible(now: float, at: float, speed_mps: float | None) -> bool:
+    return -0.1 <= now - at <= _OLDEST_MEASUREMENT_S and abs(speed_mps or 0.0) <= _FASTEST_MPS
+
+
+def _trace(cut: Cut, stages: tuple[int, ...], now: float) -> Trace:
+    motion = cut.estimator.at(now)
+    place, speed = round(motion.x, 2), round(motion.v, 3)
+    return Trace(
+        cut.context.name, cut.id, place, speed, cut.target_mps, round(cut.consist.length_m, 2), stages
+    )

@@ -1,0 +1,93 @@
+"""Runs a controller for each cut, and gives each retarder to the cut that is in it."""
+
+import math
+from dataclasses import dataclass
+
+from humpgate.control.context import Context
+from humpgate.control.controllers import CONTROLLERS
+from humpgate.control.controllers.interface import Controller
+from humpgate.control.limiter import highest_stage
+from humpgate.control.tracking.cut import Cut
+from humpgate.control.tracking.dynamics import Motion
+
+_CLEARANCE_M = 0.3
+
+
+@dataclass(slots=True)
+class Braking:
+    controller: Controller
+    top_stages: list[int]
+    stage_changes: int = 0
+    commanded: bool = True
+
+
+class Steering:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._controller = CONTROLLERS[context.config.controller]
+        self._controller.prepare(context)
+        self._braking: dict[Cut, Braking] = {}
+        self.stages = (0,) * len(context.valves)
+        self._owners: list[Cut | None] = [None] * len(context.valves)
+
+    def braking_of(self, cut: Cut) -> Braking:
+        if cut not in self._braking:
+            self._braking[cut] = Braking(self._controller(cut), [0] * len(self.stages))
+        return self._braking[cut]
+
+    def forget(self, cut: Cut) -> None:
+        self._braking.pop(cut, None)
+
+    def steer(self, cuts: list[Cut], now: float) -> float:
+        """Set `stages`, and return when to steer again."""
+        retarders = self._context.layout.retarders
+        stages, owners = [0] * len(retarders), list[Cut | None]([None] * len(retarders))
+        wake = math.inf
+        if len(cuts) > 1:  # a possible phantom yields to any cut with more evidence
+            cuts = sorted(cuts, key=lambda cut: 0 if cut.confirmed else 1 / len(cut.measurements))
+        for cut in cuts:
+            motion, doubt_m = cut.estimator.at(now), cut.doubt_m
+            tail_m = motion.x - cut.consist.length_m - _CLEARANCE_M - min(3 * doubt_m, 3.0)
+            if tail_m > retarders[-1].end_m:
+                continue
+            wanted, due = self._wanted(cut, motion)
+            wake = min(wake, due)
+            for index, retarder in enumerate(retarders):
+                if tail_m > retarder.end_m:
+                    continue
+                if owners[index] is None:
+                    owners[index], stages[index] = cut, max(0, wanted[index])
+                elif not cut.confirmed or motion.x + motion.v * retarder.release_s + 1 < retarder.start_m:
+                    continue
+                if stages[index]:
+                    cap, clear_m = cut.caps.at(index, motion.x, motion.v, doubt_m)
+                    stages[index] = min(stages[index], cap)
+                    clear_m = min(clear_m, retarder.end_m - tail_m)
+                    wake = min(wake, now + 0.005 + clear_m / max(motion.v, 0.1))
+        self._become(tuple(stages), owners)
+        return wake
+
+    def hold(self, actual: list[int | None]) -> None:
+        """For a cut that we know nothing of: release nothing, and take it for the lightest there is."""
+        context = self._context
+        lightest_t = min(vehicle.build.tare_t / len(vehicle.build.axles_m) for vehicle in context.stock)
+        stages = tuple(
+            min(max(stage or 0, r.fallback_stage), highest_stage(r, lightest_t, context.max_force_ratio))
+            for r, stage in zip(context.layout.retarders, actual, strict=True)
+        )
+        self._become(stages, [None] * len(stages))
+
+    def _wanted(self, cut: Cut, motion: Motion) -> tuple[tuple[int, ...], float]:
+        if cut.estimator.halted:
+            return self.stages, math.inf
+        return self.braking_of(cut).controller.decide(motion)
+
+    def _become(self, stages: tuple[int, ...], owners: list[Cut | None]) -> None:
+        if stages != self.stages:
+            for index, (stage, before) in enumerate(zip(stages, self.stages, strict=True)):
+                owner = owners[index] or self._owners[index]
+                if stage != before and owner in self._braking:
+                    braking = self._braking[owner]
+                    braking.stage_changes += 1
+                    braking.top_stages[index] = max(braking.top_stages[index], stage)
+        self.stages, self._owners = stages, owners

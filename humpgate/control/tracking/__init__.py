@@ -1,0 +1,1 @@
+"""Follows each cut through a position, from whatever sensors it has."""

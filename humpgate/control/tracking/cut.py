@@ -1,0 +1,189 @@
+"""One cut at one position: its measurements, and the present explanation of them."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from humpgate.control.announcements import Announcement
+from humpgate.control.consist import Consist, Vehicle
+from humpgate.control.context import Context
+from humpgate.control.decisions import Outcome
+from humpgate.control.events import AxlePassed
+from humpgate.control.limiter import Caps
+from humpgate.control.tracking.dynamics import Motion, X
+from humpgate.control.tracking.estimator import Estimator
+from humpgate.control.tracking.fusion import Fusion
+from humpgate.control.tracking.grip import Grip, measure_grip
+from humpgate.control.tracking.recognition import TOLERANCE_M
+
+_LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
+"""Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
+_USUAL_GRIP = (0.7, 1.35)
+_WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
+_MOST_MEASUREMENTS_KEPT = 4000
+
+
+@dataclass(eq=False, slots=True)
+class Pulse:
+    event: AxlePassed
+    offset_m: float
+    """How far behind the first axle it came."""
+    axle: int | None
+    """None for a stray that fits no axle."""
+
+
+class Speed(NamedTuple):
+    at: float
+    speed_mps: float
+    doubt_m: float
+    """How far beyond the radar's pick-up point the cut may be, if this is the first that is seen of it."""
+
+
+class Entry(NamedTuple):
+    """The track circuit became occupied."""
+
+    at: float
+
+
+Measurement = Pulse | Speed | Entry
+
+
+class Cut:
+    fusion: Fusion
+    estimator: Estimator
+    consist: Consist
+    caps: Caps
+    grip: Grip
+
+    def __init__(
+        self, context: Context, unannounced_id: str, announcement: Announcement | None, first: Measurement
+    ) -> None:
+        self.context = context
+        self.announcement = announcement
+        self.measurements = [first]
+        self.pulses = [first] if isinstance(first, Pulse) else []
+        self.confirmed = False
+        """Until then it may be a phantom, and it takes nothing from the queue of announcements."""
+        self.trusted = True
+        """Nothing has spoken against its announcement."""
+        self.complete = False
+        """Its tail has been seen."""
+        self.entered: Motion | None = None
+        self.left_at: float | None = None
+        self.trouble: Outcome | None = None
+        self.reported = False
+        self.sensors_lost = False
+        self._unannounced_id = unannounced_id
+        self.explain(self.expected)
+
+    @property
+    def id(self) -> str:
+        return self._unannounced_id if self.announcement is None else self.announcement.id
+
+    @property
+    def target_mps(self) -> float:
+        if self.announcement is None:
+            return self.context.config.default_target_mps
+        return self.announcement.targets_mps[self.context.name]
+
+    @property
+    def expected(self) -> tuple[Vehicle, ...]:
+        return self.context.stock[:1] if self.announcement is None else self.announcement.vehicles
+
+    @property
+    def exit_m(self) -> float:
+        return self.context.layout.end_m + self.consist.length_m
+
+    @property
+    def doubt_m(self) -> float:
+        return self.estimator.deviation(X)
+
+    @property
+    def weak(self) -> bool:
+        return self.grip.at_most < _WEAK_GRIP
+
+    @property
+    def too_light(self) -> bool:
+        return self.grip.at_least > _TOO_LIGHT_GRIP
+
+    @property
+    def evident_grip(self) -> float:
+        """1, unless the cut is plainly not as listed: for controllers that work from nominal figures."""
+        return (
+            self.grip.ratio
+            if self.grip.at_most < _USUAL_GRIP[0] or self.grip.at_least > _USUAL_GRIP[1]
+            else 1.0
+        )
+
+    def add(self, measurement: Measurement) -> None:
+        if len(self.measurements) < _MOST_MEASUREMENTS_KEPT:
+            self.measurements.append(measurement)
+            if isinstance(measurement, Pulse):
+                self.pulses.append(measurement)
+        self._feed(measurement)
+
+    def forget(self, strays: Sequence[Pulse]) -> None:
+        self.pulses = [each for each in self.pulses if each not in strays]
+        self.measurements = [each for each in self.measurements if each not in strays]
+
+    def explain(self, vehicles: Sequence[Vehicle], head_m: float = 0.0) -> None:
+        """Start again from the first measurement, with these wagons and the first axle at this old offset."""
+        context = self.context
+        self.consist = Consist(vehicles)
+        self.caps = Caps(context.layout, self.consist, context.max_force_ratio, trusted=self.trusted)
+        axles_m = self.consist.axles_m
+        for pulse in self.pulses:
+            pulse.offset_m -= head_m
+            axle = min(len(axles_m) - 1, bisect_left(axles_m, pulse.offset_m - TOLERANCE_M))
+            pulse.axle = axle if abs(axles_m[axle] - pulse.offset_m) <= TOLERANCE_M else None
+
+        self.fusion = Fusion(
+            context.layout, self.consist, context.valves, context.learning, self._first_grip()
+        )
+        self.estimator = self.fusion.estimator
+        self._anchored = self._doubted = False
+        usable = [each for each in self.measurements if not isinstance(each, Pulse) or each.axle is not None]
+        first, *rest = usable or self.measurements[:1]
+        self._begin(first)
+        for measurement in rest:
+            self._feed(measurement)
+        self.weigh()
+
+    def weigh(self) -> None:
+        """Bring the grip and the weight caps up to date."""
+        self.grip = measure_grip(self.estimator, self.context.learning)
+        if not self._doubted and not _USUAL_GRIP[0] < self.grip.ratio < _USUAL_GRIP[1]:
+            self._doubted = True
+            self.estimator.doubt_grip()
+            self.grip = measure_grip(self.estimator, self.context.learning)
+        self.caps.weigh(self.grip)
+
+    def _first_grip(self) -> tuple[float, float]:
+        if self.announcement is not None and self.announcement.grip is not None:
+            return self.announcement.grip, _WARNED_GRIP * self.announcement.grip
+        listed = self.trusted and all(vehicle.listed for vehicle in self.consist.vehicles)
+        return 1.0, _LISTED_GRIP if listed else _UNLISTED_GRIP
+
+    def _begin(self, first: Measurement) -> None:
+        layout, radar = self.context.layout, self.context.config.radar
+        if isinstance(first, Pulse):
+            place = layout.sensors_m[first.event.sensor - 1] + first.offset_m
+            self.fusion.begin(first.event.at, (place, 1.0), (first.event.speed_mps, 1.0))
+        elif isinstance(first, Speed):
+            place = (radar.pickup_m if radar else layout.start_m) + first.doubt_m
+            self.fusion.begin(first.at, (place, 1.5 + first.doubt_m), (first.speed_mps, 1.0))
+        else:
+            self.fusion.begin(first.at, (layout.start_m, 1.0), (self.context.learning.entry_mps, 1.0))
+        self._feed(first)
+
+    def _feed(self, measurement: Measurement) -> None:
+        if isinstance(measurement, Speed):
+            self.fusion.add_radar(measurement.at, measurement.speed_mps)
+        elif isinstance(measurement, Entry):
+            # A wheel sensor places a cut far better than the track circuit does.
+            if not self._anchored:
+                self.fusion.add_entry(measurement.at)
+        elif measurement.axle is not None:
+            self._anchored = True
+            self.fusion.add_pulse(measurement.event, measurement.axle)

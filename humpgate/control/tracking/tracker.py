@@ -1,0 +1,169 @@
+"""Gives each measurement to the cut that it belongs to, and starts a new cut where it belongs to none."""
+
+import math
+
+from humpgate.control.announcements import Queue
+from humpgate.control.context import Context
+from humpgate.control.events import AxlePassed
+from humpgate.control.tracking import identity
+from humpgate.control.tracking.cut import Cut, Entry, Measurement, Pulse, Speed
+from humpgate.control.tracking.dynamics import V
+from humpgate.control.tracking.fusion import FITS
+
+_MOST_CUTS = 8
+_SLOWEST_ARRIVAL_MPS = 0.3
+_LONGEST_COUPLING_M = 7.0
+_PULSES_TO_CONFIRM = 3
+_ROLLING_BACK_MPS = -0.15
+
+
+class Tracker:
+    def __init__(self, context: Context, queue: Queue) -> None:
+        self.cuts: list[Cut] = []
+        """In order of arrival."""
+        self.occupied: bool | None = None
+        self.occupied_changed_at = -math.inf
+        self.unknown_occupancy = False
+        """Something that we did not follow is in the retarders, and the sensors' news may be of it."""
+        self._context = context
+        self._queue = queue
+        self._unannounced = 0
+        self._followed: Cut | None = None
+        self._radar_was_idle = False
+        self._backwards = 0
+
+    def on_pulse(self, event: AxlePassed) -> None:
+        layout = self._context.layout
+        sensor_m = layout.sensors_m[event.sensor - 1]
+        self._backwards = self._backwards + 1 if event.speed_mps < 0 else 0
+        matches = [(*cut.fusion.match(event), cut) for cut in self.cuts]
+        misfit, axle, cut = min(
+            matches, key=lambda m: m[0] + 5 * (not m[2].confirmed), default=(math.inf, 0, None)
+        )
+        if cut is not None and (misfit <= FITS or self._backwards > 1):
+            cut.add(Pulse(event, cut.consist.axles_m[axle], axle))
+            if event.speed_mps < 0 and cut.confirmed:
+                cut.trouble = "rolled-back"
+            if (
+                not cut.confirmed
+                and sum(pulse.axle is not None for pulse in cut.pulses) >= _PULSES_TO_CONFIRM
+            ):
+                self.confirm(cut, event.t)
+        elif event.speed_mps >= _SLOWEST_ARRIVAL_MPS and not self._keep_as_stray(event, sensor_m):
+            clear = not self.occupied and not any(cut.confirmed for cut in self.cuts)
+            if sensor_m < layout.start_m or (clear and sensor_m < layout.end_m):
+                self._start(Pulse(event, 0.0, 0))
+
+    def on_radar(self, at: float, speed: float | None) -> None:
+        was_idle, self._radar_was_idle = self._radar_was_idle, speed is None
+        if speed is None:
+            self._followed = None
+            return
+        cut = self._followed
+        if cut is None or cut.left_at is not None or cut.estimator.motion.x > cut.exit_m - 2:
+            cut = self._followed = self._radar_target(at, speed)
+        if cut is not None:
+            self._backwards = self._backwards + 1 if speed < _ROLLING_BACK_MPS else 0
+            if self._backwards > 3 and cut.confirmed:
+                cut.trouble = "rolled-back"
+            cut.add(Speed(at, speed, 0.0))
+        elif speed >= _SLOWEST_ARRIVAL_MPS:
+            # A radar that comes straight from another target finds the cut well past its pick-up point.
+            self._followed = self._start(Speed(at, speed, 0.0 if was_idle else 4.0))
+
+    def on_occupancy(self, occupied: bool | None, now: float) -> None:
+        before, self.occupied = self.occupied, occupied
+        if occupied == before:
+            return
+        self.occupied_changed_at = now
+        if occupied is False:
+            self.unknown_occupancy = False
+        if not occupied:
+            return
+        start_m = self._context.layout.start_m
+        inside = [c for c in self.cuts if c.confirmed and start_m + 3 < c.estimator.at(now).x < c.exit_m + 1]
+        arriving = [cut for cut in self.cuts if cut.left_at is None and cut not in inside]
+        if inside:
+            return
+        if before is None:
+            # We missed the moment of entry, so only a cut that we have followed all along explains it.
+            self.unknown_occupancy = not any(cut.confirmed for cut in arriving)
+            self.cuts = [cut for cut in self.cuts if cut.confirmed]
+            self._followed = None
+            return
+        near = [c for c in arriving if len(c.measurements) > 1 or abs(c.estimator.at(now).x - start_m) < 3]
+        cut = max(near, key=lambda c: (c.confirmed, min(3, len(c.measurements))), default=None)
+        if cut is None:
+            cut = self._start(Entry(now))
+        else:
+            cut.add(Entry(now))
+        if cut is not None and not cut.confirmed:
+            self.confirm(cut, now)
+
+    def confirm(self, cut: Cut, now: float) -> None:
+        cut.confirmed = True
+        self._queue.take(now)
+        self.offer_next_announcement()
+
+    def offer_next_announcement(self) -> None:
+        for cut in self.cuts:
+            if not cut.confirmed:
+                identity.assign(cut, self._queue.head)
+
+    def drop(self, cut: Cut) -> None:
+        self.cuts.remove(cut)
+        if self._followed is cut:
+            self._followed = None
+
+    def radar_follows(self, cut: Cut, now: float) -> bool:
+        return self._followed is cut and now - cut.fusion.measured_at < 0.5
+
+    def _radar_target(self, at: float, speed: float) -> Cut | None:
+        fitting = [cut for cut in self.cuts if cut.fusion.radar_misfit(at, speed) <= FITS]
+        inside = [cut for cut in self.cuts if cut.estimator.at(at).x < cut.exit_m + 3 * cut.doubt_m]
+        for cut in sorted(fitting, key=lambda each: not each.confirmed):
+            if cut in inside:
+                return cut
+        if self._followed in fitting:
+            return self._followed
+        # It cannot be looking past a cut that is still in the retarders.
+        return next((c for c in inside if c.confirmed and c.estimator.at(at).x < c.exit_m - 2), None)
+
+    def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
+        """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
+        for cut in reversed(self.cuts):
+            motion, length_m = cut.estimator.at(event.at), cut.consist.length_m
+            offset_m = motion.x - sensor_m
+            leeway = 0.04 + 0.025 * motion.v + 3 * cut.estimator.deviation(V)
+            in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
+            if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
+                return True
+            if not in_step or not -length_m - 1 < offset_m < length_m + _LONGEST_COUPLING_M:
+                continue
+            cut.add(Pulse(event, offset_m, None))
+            identity.check_axles(cut, self._queue, event.at, event.t)
+            self._split_off_follower(cut)
+            return True
+        return False
+
+    def _split_off_follower(self, cut: Cut) -> None:
+        """A bogie behind the tail, at no distance that a coupling explains, is another cut's."""
+        behind = [p for p in cut.pulses if p.axle is None and p.offset_m > cut.consist.length_m + 2]
+        if len(behind) < 2 or not 1 < behind[-1].offset_m - behind[-2].offset_m < 3:
+            return
+        cut.forget(behind)
+        if self._start(Pulse(behind[-2].event, 0.0, 0)) is not None:
+            follower = self.cuts[-1]
+            follower.add(Pulse(behind[-1].event, follower.consist.axles_m[1], 1))
+
+    def _start(self, first: Measurement) -> Cut | None:
+        if self.unknown_occupancy:
+            return None
+        if len(self.cuts) >= _MOST_CUTS:
+            phantom = next((cut for cut in self.cuts if not cut.confirmed), None)
+            if phantom is None:
+                return None
+            self.drop(phantom)
+        self._unannounced += 1
+        self.cuts.append(Cut(self._context, f"unannounced-{self._unannounced}", self._queue.head, first))
+        return self.cuts[-1]

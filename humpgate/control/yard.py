@@ -1,0 +1,141 @@
+"""All of a site's positions behind one `handle`."""
+
+import math
+from collections.abc import Iterable
+
+from humpgate.config.base import suggest
+from humpgate.config.site import Site
+from humpgate.config.stock import MAX_WAGONS_PER_CUT, NOMINAL_AIR_MPA
+from humpgate.control import events
+from humpgate.control.air import AirWatch
+from humpgate.control.alarms import ALARMS, AlarmBoard
+from humpgate.control.announcements import MAX_QUEUED, Announcement
+from humpgate.control.consist import vehicles_of
+from humpgate.control.decisions import Decision, Reply
+from humpgate.control.position import PositionControl
+
+_HIGHEST_TARGET_MPS = 15
+
+
+class Yard:
+    def __init__(self, site: Site, *, shadow: bool = False) -> None:
+        self._site = site
+        self._out: list[Decision] = []
+        self._alarms = AlarmBoard(self._out)
+        self._air = {name: AirWatch(site.safety.min_air_mpa) for name in site.plcs}
+        self._positions = {
+            name: PositionControl(site, name, self._alarms, self._out, shadow=shadow)
+            for name in site.positions
+        }
+        self._started = False
+        self.next_wake = math.inf
+
+    def handle(self, event: events.Event) -> list[Decision]:
+        now = event.t
+        if not self._started:
+            self._started = True
+            self._refresh(self._positions.values(), now)
+        if isinstance(event, events.PositionEvent):
+            if (position := self._positions.get(event.position)) is not None:
+                position.handle(event)
+                self.next_wake = min(self.next_wake, position.next_wake)
+        elif not isinstance(event, events.Wake):
+            self._refresh(self._handle_site_event(event), now)
+        if self.next_wake <= now:
+            for position in self._positions.values():
+                if position.next_wake <= now:
+                    position.wake(now)
+            self.next_wake = min([position.next_wake for position in self._positions.values()])
+        decisions = self._out.copy()
+        self._out.clear()
+        return decisions
+
+    def _refresh(self, positions: Iterable[PositionControl], now: float) -> None:
+        for position in positions:
+            position.refresh(now)
+            self.next_wake = min(self.next_wake, position.next_wake)
+
+    def _handle_site_event(self, event: events.Event) -> Iterable[PositionControl]:
+        """Returns the positions that it bears on."""
+        match event:
+            case events.PlcLink(plc=plc) if plc in self._air:
+                self._alarms.update("second-gateway", plc, event.rival and not event.up, event.detail)
+                self._alarms.update("plc-lost", plc, not (event.up or event.rival), event.detail)
+                lost = [] if event.up else self._behind(plc)
+                for position in lost:
+                    position.lose_plc(event.t)
+                return lost
+            case events.AirPressure(plc=plc) if plc in self._air and 0 <= event.pressure_mpa <= 5:
+                return self._on_air(event)
+            case events.CutAnnounced():
+                return self._on_announcement(event)
+            case events.CutWithdrawn():
+                waiting = [each for each in self._positions.values() if each.queue.find(event.id)]
+                for position in waiting:
+                    position.queue.remove(event.id, event.t)
+                self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
+                return waiting
+            case events.AlarmAcknowledged():
+                alarm = self._alarms.acknowledge(event.alarm)
+                self._reply(event.id, None if alarm else f"no alarm '{event.alarm}' is active")
+                if alarm is not None and alarm.subject in self._positions:
+                    self._positions[alarm.subject].acknowledge(alarm.kind, event.t)
+                    return [self._positions[alarm.subject]]
+            case events.Trouble(kind=kind) if kind in ALARMS:
+                self._alarms.update(kind, event.subject, event.active, event.detail)
+                return self._positions.values() if ALARMS[kind].drops_permit else ()
+        return ()
+
+    def _behind(self, plc: str) -> list[PositionControl]:
+        return [position for position in self._positions.values() if position.context.config.plc == plc]
+
+    def _on_air(self, event: events.AirPressure) -> list[PositionControl]:
+        air, positions = self._air[event.plc], self._behind(event.plc)
+        was_low = air.low
+        air.add(event.t, event.pressure_mpa)
+        for position in positions:
+            position.retarders.on_air(min(1.1, event.pressure_mpa / NOMINAL_AIR_MPA))
+        if air.low == was_low:
+            return []
+        self._alarms.update("air-low", event.plc, air.low, f"{event.pressure_mpa:.2f} MPa")
+        return positions
+
+    def _on_announcement(self, event: events.CutAnnounced) -> list[PositionControl]:
+        problems = self._problems_with(event)
+        self._reply(event.id, "; ".join(problems[:5]) or None)
+        if problems:
+            return []
+        vehicles = vehicles_of(self._site, event.wagons, listed=True)
+        announcement = Announcement(event.id, vehicles, dict(event.targets_mps), event.expires_at)
+        affected = []
+        for name, position in self._positions.items():
+            if (earlier := position.queue.find(event.id)) is not None:
+                announcement.grip = earlier.grip
+            if name in event.targets_mps:
+                position.announce(announcement, event.t)
+                affected.append(position)
+        return affected
+
+    def _problems_with(self, event: events.CutAnnounced) -> list[str]:
+        problems = []
+        if not 1 <= len(event.wagons) <= MAX_WAGONS_PER_CUT:
+            problems.append(f"a cut has 1 to {MAX_WAGONS_PER_CUT} wagons")
+        for kind in sorted({wagon.type for wagon in event.wagons} - self._site.wagon_types.keys()):
+            problems.append(f"unknown wagon type '{kind}'; {suggest(kind, self._site.wagon_types)}")
+        if not event.targets_mps:
+            problems.append("targets_mps names no position")
+        for name, target in event.targets_mps.items():
+            if name not in self._positions:
+                problems.append(f"unknown position '{name}'; {suggest(name, self._positions)}")
+            elif not 0 < target <= _HIGHEST_TARGET_MPS:
+                problems.append(
+                    f"the target at '{name}' must be above 0 and at most {_HIGHEST_TARGET_MPS} m/s"
+                )
+            elif len(self._positions[name].queue) >= MAX_QUEUED:
+                problems.append(f"{MAX_QUEUED} cuts already wait at '{name}'")
+        if event.expires_at is not None and not event.expires_at > event.t:
+            problems.append("it has already expired")
+        return problems
+
+    def _reply(self, command_id: str, error: str | None) -> None:
+        self._out.append(Reply(command_id, error is None, error))

@@ -1,0 +1,188 @@
+"""The plant and the control core joined in virtual time."""
+
+import heapq
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import count
+from random import Random
+
+from humpgate.config.sensors import COIL_SPACING_M
+from humpgate.config.site import Site
+from humpgate.control import events
+from humpgate.control.core import Core, build_core
+from humpgate.control.decisions import Decision, PermitWanted, SignalWanted, StagesWanted
+from humpgate.simulators.plant.conditions import Conditions
+from humpgate.simulators.plant.plant import STEP_S, Plant
+from humpgate.simulators.plant.plc import PlcProgram
+from humpgate.simulators.plant.readings import CoilsCrossed, Passage, RadarReading
+from humpgate.simulators.plant.traffic import Arrival
+
+_ALIVE_S = 0.4
+_NETWORK_DELAY_S = 0.002
+_CLOCK_ERROR_S = 0.0005
+"""Deviation of a mapped device time."""
+_READ_BACK_S = (0.002, 0.022)
+_STALL_CLEARED_S = 5.0
+
+
+class VirtualYard:
+    """Events reach the core late and with mapped times, as they would through the drivers."""
+
+    def __init__(
+        self, site: Site, seed: int, conditions: Conditions | None = None, core: Core | None = None
+    ) -> None:
+        self.site = site
+        self.plant = Plant(site, seed, conditions)
+        self.plcs = {name: PlcProgram(site, name, self.plant) for name in site.plcs}
+        self.core = core or build_core(site)
+        self.passages: list[Passage] = []
+        """The plant's truth about each cut that has left. Users may empty it."""
+        self.tamper: Callable[[events.Event], Iterable[events.Event]] | None = None
+        """Stands between the equipment and the core, to lose, delay or invent events."""
+        self.observers: list[Callable[[events.Event, list[Decision]], None]] = []
+        self.unreachable: set[str] = set()
+        """PLCs that get no heartbeat and no command, and report nothing."""
+        self.writes = True
+        """False for a gateway in shadow mode."""
+        self._rng = Random(f"{seed}/wire")
+        self._pending: list[tuple[float, int, events.Event]] = []
+        self._order = count()
+        self._reports: dict[str, object] = {}
+        self._alive_due = self._core_time = 0.0
+        self._beats = 0
+        self._linked: dict[str, bool] = {}
+        self._inputs = [signal for signal in site.signals() if not signal.written_by_gateway]
+        self._plc_of_signal = {signal.name: signal.plc for signal in site.signals()}
+
+    @property
+    def now(self) -> float:
+        return self.plant.now
+
+    def post(self, event: events.Event) -> None:
+        """Have the core take an event at its time."""
+        for each in (event,) if self.tamper is None else self.tamper(event):
+            heapq.heappush(self._pending, (each.t, next(self._order), each))
+
+    def announce(self, arrival: Arrival) -> None:
+        targets = {arrival.position: arrival.target_mps}
+        self.post(events.CutAnnounced(self.now, arrival.cut.id, arrival.cut.listed, targets))
+
+    def brake(self, arrival: Arrival, *, announce: bool = True) -> Passage:
+        """Send one cut through its position, and wait until the position is clear."""
+        if announce:
+            self.announce(arrival)
+        self.run(0.5 if self.now else 1.5)
+        body = self.plant.send(arrival)
+        known = len(self.passages)
+        while len(self.passages) == known:
+            self.step()
+        clear_by = self.now + (_STALL_CLEARED_S if self.passages[known].stalled else 30)
+        while self.plant.positions[arrival.position].visits and self.now < clear_by:
+            self.step()
+        self.plant.remove(body)
+        self.run(3.0)
+        return self.passages[known]
+
+    def run(self, seconds: float) -> None:
+        for _ in range(round(seconds / STEP_S)):
+            self.step()
+
+    def step(self) -> None:
+        """The plant runs one step ahead, which the retarders' dead time hides."""
+        for reading in self.plant.advance(self.now + STEP_S):
+            if isinstance(reading, Passage):
+                self.passages.append(reading)
+            else:
+                self.post(self._sensed(reading))
+        self._poll()
+        now, pending, core = self.now, self._pending, self.core
+        while True:
+            due = pending[0][0] if pending else math.inf
+            wake = core.next_wake
+            if due > now and wake > now:
+                break
+            self._deliver(
+                heapq.heappop(pending)[2] if due <= wake else events.Wake(max(wake, self._core_time))
+            )
+        self._beats += 1
+        for name, plc in self.plcs.items():
+            if self.writes and name not in self.unreachable:
+                plc.write_heartbeat(self._beats, now)
+            plc.scan(now)
+
+    def _sensed(self, reading: CoilsCrossed | RadarReading) -> events.Event:
+        config = self.site.positions[reading.position]
+        unit = config.radar if isinstance(reading, RadarReading) else config.ds2
+        poll_s = self.site.modbus[unit.modbus].poll_ms / 1000 if unit and unit.modbus else 0.0
+        delay_s = _NETWORK_DELAY_S + self._rng.random() * poll_s
+        error_s = self._rng.gauss(_CLOCK_ERROR_S, _CLOCK_ERROR_S)
+        if isinstance(reading, RadarReading):
+            return events.RadarSample(
+                reading.t + delay_s, reading.position, reading.t + error_s, reading.speed_mps
+            )
+        first, second = reading.coil1_t, reading.coil2_t
+        at, speed_mps = (first + second) / 2 + error_s, COIL_SPACING_M / (second - first)
+        return events.AxlePassed(
+            max(first, second) + delay_s, reading.position, reading.sensor, at, speed_mps
+        )
+
+    def _poll(self) -> None:
+        now, reports = self.now, self._reports
+        for name, plc in self.plcs.items():
+            up = name not in self.unreachable
+            if self._linked.get(name) != up:
+                self._linked[name] = up
+                reports.clear()
+                self.post(events.PlcLink(now, name, up))
+            if not up:
+                plc.permits = dict.fromkeys(plc.permits, False)
+                continue
+            if reports.get(f"{name}/air") != self.plant.air_mpa:
+                reports[f"{name}/air"] = self.plant.air_mpa
+                self.post(events.AirPressure(now, name, self.plant.air_mpa))
+            for key, position in plc.positions.items():
+                faults = tuple([retarder.fault for retarder in position.retarders])
+                seen = (plc.auto[key], position.occupied, position.stages, faults)
+                if reports.get(key) != seen:
+                    moved_at = max(retarder.moved_at for retarder in position.retarders)
+                    promptly = key in reports and moved_at > now - STEP_S
+                    noticed = moved_at + self._rng.uniform(*_READ_BACK_S) if promptly else now
+                    reports[key] = seen
+                    self.post(events.PlcReport(noticed, key, *seen))
+        for signal in self._inputs:
+            value = self.plant.signals.get(signal.name)
+            if signal.plc not in self.unreachable and reports.get(f"signal/{signal.name}") != value:
+                reports[f"signal/{signal.name}"] = value
+                self.post(events.SignalRead(now, signal.name, value))
+        if now >= self._alive_due:
+            self._alive_due = now + _ALIVE_S
+            for key, config in self.site.positions.items():
+                if config.ds2 is not None:
+                    self.post(events.Ds2Alive(now, key))
+
+    def _deliver(self, event: events.Event) -> None:
+        if event.t < self._core_time:
+            event = replace(event, t=self._core_time)
+        self._core_time = event.t
+        decisions = self.core.handle(event)
+        for decision in decisions:
+            if self.writes and isinstance(decision, StagesWanted | PermitWanted | SignalWanted):
+                self._write(decision, event.t + _NETWORK_DELAY_S)
+        for observer in self.observers:
+            observer(event, decisions)
+
+    def _write(self, level: StagesWanted | PermitWanted | SignalWanted, t: float) -> None:
+        if isinstance(level, SignalWanted):
+            if self._plc_of_signal[level.name] not in self.unreachable:
+                self.plant.signals[level.name] = level.value
+            return
+        name = self.site.positions[level.position].plc
+        if name in self.unreachable:
+            return
+        plc = self.plcs[name]
+        if isinstance(level, PermitWanted):
+            plc.permits[level.position] = level.permit
+        elif level.stages is not None:
+            plc.commands[level.position] = list(level.stages)
+            plc.scan(t)
