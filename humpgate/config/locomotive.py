@@ -9,6 +9,7 @@ from humpgate.config.signals import Signal
 
 SPEED = "locomotive.speed"
 ALIVE = "locomotive.alive"
+COUNTER = "locomotive.counter"
 RUN = "locomotive.run"
 EFFORT = "locomotive.effort"
 SET_POINT = "locomotive.set_point"
@@ -21,6 +22,8 @@ class LocomotiveNodes(Section):
     """Read: the actual speed in m/s."""
     alive: NodeId = "Locomotive.Alive"
     """Read: a counter that moves while the locomotive's radio link and speed sensor work."""
+    counter: NodeId = "Locomotive.WagonCount"
+    """Read when `counter_m` is set: goes up by one as the front of each wagon passes there."""
     run: NodeId = "Locomotive.Run"
     """Written: false makes the locomotive stop by itself and hold its brake."""
     effort: NodeId = "Locomotive.EffortCommand"
@@ -79,10 +82,8 @@ class Locomotive(Section):
     """No higher speed is ever asked for."""
     max_acceleration_mps2: float = Field(default=0.2, ge=0.01, le=1)
     """The fastest change of speed, up or down, however light the train."""
-    hold_before_m: float = Field(default=2, ge=0, le=20)
-    """A plan has the train at a cut's speed this far before the cut is expected to leave."""
-    hold_after_m: float = Field(default=4, ge=0, le=20)
-    """It keeps that speed this far beyond. The two cover the doubt about where the cut really leaves."""
+    counter_m: float | None = Field(default=None, ge=-200, le=0)
+    """Where a wagon counter stands, in metres from the crest. With one, plans may change speed more."""
     signal_timeout_s: float = Field(default=1, ge=0.3, le=10)
     """The speed counts as lost when the `alive` counter stands still for this long."""
     couplers: Couplers = Field(default_factory=Couplers)
@@ -103,7 +104,9 @@ class Locomotive(Section):
     def signals(self) -> tuple[Signal, ...]:
         nodes = self.nodes
         name, node = (EFFORT, nodes.effort) if self.command == "effort" else (SET_POINT, nodes.set_point)
+        counter = Signal(COUNTER, self.plc, nodes.counter, int, written_by_gateway=False)
         return (
+            *(() if self.counter_m is None else (counter,)),
             Signal(SPEED, self.plc, nodes.speed, float, written_by_gateway=False),
             Signal(ALIVE, self.plc, nodes.alive, int, written_by_gateway=False),
             Signal(RUN, self.plc, nodes.run, bool, written_by_gateway=True),

@@ -6,7 +6,7 @@ from humpgate.cli.options import AsJson, PlotDirectory, Seed
 
 
 def train(
-    trains: Annotated[int, typer.Option(min=10, max=10_000, help="Random trains for the Weibull fit.")] = 100,
+    trains: Annotated[int, typer.Option(min=10, max=10_000, help="Random trains for the Weibull fit.")] = 80,
     seed: Seed = 0,
     plots: PlotDirectory = None,
     as_json: AsJson = False,

@@ -2,11 +2,12 @@
 
 import math
 
-from humpgate.config.locomotive import ALIVE, EFFORT, RUN, SET_POINT, SPEED
+from humpgate.config.locomotive import ALIVE, COUNTER, EFFORT, RUN, SET_POINT, SPEED
 from humpgate.control.decisions import Decision, SignalWanted
 from humpgate.control.events import Event, PlcLink, SignalRead, Trouble, Wake
 from humpgate.control.locomotive.ability import Ability
 from humpgate.control.locomotive.haulage import Cuts, Haulage
+from humpgate.control.locomotive.odometer import Odometer
 from humpgate.control.locomotive.regulator import Regulator
 from humpgate.control.locomotive.speed import SpeedSignal
 from humpgate.control.locomotive.state import LocomotiveMode, LocomotiveState, StopReason
@@ -21,6 +22,7 @@ class LocomotiveDriver:
         self._haulage, self._config = haulage, haulage.config
         self._regulator = Regulator(haulage, haulage.consist(()))
         self._signal = SpeedSignal(self._config)
+        self._odometer = Odometer(self._config)
         self._linked = self._permit = False
         self._wanted_mps = 0.0
         self._moving = self._blind = False
@@ -33,10 +35,15 @@ class LocomotiveDriver:
         self.speed_mps: float | None = None
         """As measured. None while the signal is lost."""
         self.stop_reason: StopReason | None = "link"
-        self._free_play_m = 0.0
-        self.travelled_m = 0.0
-        """By the wagons at the head of the train, which is not quite as far as the locomotive."""
-        self.head_m = 0.0
+
+    @property
+    def travelled_m(self) -> float:
+        """By the wagons at the head of the train, as corrected by the wagon counter."""
+        return self._odometer.travelled_m
+
+    @property
+    def head_m(self) -> float:
+        return self._odometer.head_m
 
     @property
     def ability(self) -> Ability:
@@ -49,12 +56,9 @@ class LocomotiveDriver:
 
     def couple(self, cuts: Cuts, head_m: float) -> None:
         """Set the train that remains, and where its leading coupler is. With no wagons it stops."""
-        before, consist = self._regulator.consist, self._haulage.consist(cuts)
+        consist = self._haulage.consist(cuts)
         self._regulator.couple(consist)
-        # Pushing closes each coupling by half of its slack, on average. A wagon that leaves gives that back.
-        if before.wagons or not self._moving:
-            self._free_play_m += (consist.wagons - before.wagons) * self._config.couplers.slack_m / 2
-        self.head_m = head_m
+        self._odometer.couple(consist, head_m)
 
     def want(self, t: float, speed_mps: float, permit: bool) -> None:
         """Takes effect at the next wake."""
@@ -73,10 +77,13 @@ class LocomotiveDriver:
                 self._signal.read(event.t, event.value)
             case SignalRead(name=name) if name == ALIVE:
                 self._signal.count(event.t, event.value)
+            case SignalRead(name=name) if name == COUNTER:
+                self._odometer.count(event.value, self.speed_mps or 0.0, event.t - (self._t or event.t))
             case PlcLink(plc=self._config.plc):
                 self._linked = event.up
                 if not event.up:
                     self._signal.forget()
+                    self._odometer.count(None, 0, 0)
             case Wake():
                 pass
             case _:
@@ -101,13 +108,13 @@ class LocomotiveDriver:
         regulator = self._regulator
         self.speed_mps = speed = self._signal.value_mps(t) if self._linked else None
         reckoned = regulator.filter.speed_mps * self._moving if speed is None else speed
-        self._roll(reckoned * seconds)
+        self._odometer.roll(reckoned * seconds)
         wanted = self._wanted_mps if regulator.consist.wagons else 0.0
         target = 0.0 if self.stop_reason else wanted
         if speed is not None and ((target and not self._moving) or (self._moving and self._blind)):
             regulator.take_over(speed if speed > STANDING_MPS else 0.0)
             if speed > STANDING_MPS:
-                self._free_play_m = 0.0
+                self._odometer.free_play_m = 0.0
             self._moving, seconds = True, 0.0
         self._blind = speed is None
         if self._moving:
@@ -125,12 +132,6 @@ class LocomotiveDriver:
         expiry = self._signal.expires_at if self._signal.expires_at > t else math.inf
         self.next_wake = min(t + PERIOD_S if self._moving else math.inf, expiry)
         return out
-
-    def _roll(self, wheel_m: float) -> None:
-        lost_m = min(self._free_play_m, max(wheel_m, 0))
-        self._free_play_m -= lost_m
-        self.travelled_m += wheel_m - lost_m
-        self.head_m += wheel_m - lost_m
 
     def _trouble(self, t: float, wanted_mps: float) -> list[Trouble]:
         """The alarm rises when a loss halts a moving train, and lasts until it may run or need not."""

@@ -1,4 +1,4 @@
-"""The controller's picture of the train: its mass, the force that holds it back, and what follows from them."""
+"""The controller's picture of the train: its mass, what holds it back, and what it can therefore do."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,6 +25,10 @@ COASTING_SHARE = 0.8
 SLACK_MARGIN = 1.25
 """For a train that is slacker than the average, and for the give of the gear."""
 LEAST_RATE_MPS2 = 0.01
+HOLDS_M = (1.5, 2.5)
+"""Steady running before and after a separation."""
+UNCOUNTED_HOLDS_M = (3.5, 7.0)
+"""With no wagon counter the train's place is known from the wheel alone, and drifts by metres."""
 LEAST_LAG_S = 0.8
 LAG_PER_WAVE = 0.75
 """The filter's lag, as a share of the time that a push takes to run along the train."""
@@ -35,8 +39,9 @@ class Consist:
     """The wagons that remain, leading one first, and then the locomotive."""
 
     masses_t: NDArray[np.float64]
-    behind_m: NDArray[np.float64]
-    """From the head of the train back to each vehicle's centre."""
+    fronts_m: NDArray[np.float64]
+    """From the head of the train back to each vehicle's front."""
+    centres_m: NDArray[np.float64]
     mass_t: float
     leading_cut_m: float
 
@@ -54,7 +59,7 @@ class Consist:
 
 
 class Haulage:
-    """One locomotive on one approach. x is metres from the crest; `gradient` is permille, positive falling."""
+    """A locomotive's approach: `gradient` maps metres from the crest to permille, positive falling."""
 
     def __init__(
         self,
@@ -86,14 +91,15 @@ class Haulage:
         centres = fronts + lengths / 2
         first = 0
         for size in [*map(len, cuts), 0]:
-            rest, leading_m = masses[first:], float(fronts[first + size] - fronts[first])
-            yield Consist(rest, centres[first:] - fronts[first], float(rest.sum()), leading_m)
+            rest, head = masses[first:], fronts[first]
+            leading_m = float(fronts[first + size] - head)
+            yield Consist(rest, fronts[first:] - head, centres[first:] - head, float(rest.sum()), leading_m)
             first += size
 
     def gradient_kn(self, consist: Consist, head_m: float) -> float:
         """The force with which gravity holds the train back."""
         return GRAVITY * float(
-            consist.masses_t.dot(np.interp(head_m - consist.behind_m, self._x, self._rise))
+            consist.masses_t.dot(np.interp(head_m - consist.centres_m, self._x, self._rise))
         )
 
     def most_effort_kn(self, speed_mps: float) -> float:
@@ -110,6 +116,7 @@ class Haulage:
             for head_m in (0, consist.leading_cut_m / 3)
         )
 
+        before_m, after_m = UNCOUNTED_HOLDS_M if config.counter_m is None else HOLDS_M
         wave_s = math.sqrt(consist.wagons * consist.mass_t / couplers.stiffness_kn_per_m)
         return Ability(
             accelerate_mps2=self.rate_mps2(
@@ -119,6 +126,6 @@ class Haulage:
             stop_mps2=self.rate_mps2(consist, light + config.stop_brake_kn),
             lag_s=max(LAG_PER_WAVE * wave_s, LEAST_LAG_S),
             start_s=2 * SLACK_MARGIN * consist.wagons * couplers.slack_m / couplers.take_up_mps,
-            hold_after_m=config.hold_after_m,
-            hold_before_m=config.hold_before_m,
+            hold_after_m=after_m,
+            hold_before_m=before_m,
         )

@@ -76,7 +76,10 @@ class Chain:
 
     @property
     def head_m(self) -> float:
-        return float(self._origin_m[0] + self._shift_m[0] + self._lengths_m[0] / 2)
+        return self.front_m(0)
+
+    def front_m(self, vehicle: int) -> float:
+        return float(self._origin_m[vehicle] + self._shift_m[vehicle] + self._lengths_m[vehicle] / 2)
 
     @property
     def locomotive_m(self) -> float:

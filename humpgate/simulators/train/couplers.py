@@ -43,11 +43,11 @@ class Couplings:
         return np.where(force_kn == 0, side, np.sign(force_kn)) * self.half_slack + self._strain
 
     def watch_travel(self) -> None:
-        """Call every few steps. Solid gear is so rare that `force` skips it until some gear is half closed."""
+        """Call every few steps. Solid gear is so rare that `force` skips it until the strain is large."""
         self._near_solid = bool(self._strain.dot(self._strain) > (self.gear.travel_m / 2) ** 2)
 
     def force(self, extension: Array, step_s: float) -> Array:
-        """Move on one step. The gear sticks between its loading and unloading lines, and slides along them."""
+        """Take a step. The gear sticks between its loading and unloading lines, and slides along them."""
         gear = self.gear
         strain = extension - np.minimum(np.maximum(extension, self._minus_half_slack), self.half_slack)
         change = strain - self._strain

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from humpgate.config.locomotive import Couplers, Locomotive
+from humpgate.config.locomotive import COUNTER, Couplers, Locomotive
 from humpgate.simulators.train.cab import Cab, locomotive_vehicle
 from humpgate.simulators.train.chain import TICK_S, Chain
+from humpgate.simulators.train.counter import WagonCounter
 from humpgate.simulators.train.couplers import Couplings, Gear
 from humpgate.simulators.train.vehicles import Track, Vehicle
 
@@ -52,12 +53,16 @@ class HumpTrain:
             side=rng.uniform(-1, 1, count),
         )
         self.cab = Cab(config, self.chain, rng)
-        self.write, self.read = self.cab.write, self.cab.read
+        self.write = self.cab.write
         self.t = t
         self.peak_force_kn = 0.0
         """The largest force in any coupling so far."""
         self._sizes = [len(cut) for cut in cuts]
         self._next_cut = 0
+        self._counter = None if config.counter_m is None else WagonCounter(config.counter_m, self.chain)
+
+    def read(self) -> dict[str, float]:
+        return self.cab.read() | ({} if self._counter is None else {COUNTER: self._counter.count})
 
     @property
     def cuts_left(self) -> int:
@@ -77,6 +82,8 @@ class HumpTrain:
             self.cab.tick(heartbeat_alive)
             self.t += TICK_S
             self.peak_force_kn = max(self.peak_force_kn, float(np.abs(self.chain.forces_kn).max()))
+            if self._counter:
+                self._counter.scan(self.t)
             if self.cuts_left and self._leading_cut_rolls_free():
                 separations.append(self._separate())
         return separations
@@ -89,6 +96,8 @@ class HumpTrain:
         chain, size = self.chain, self._sizes[self._next_cut]
         speed = float(np.average(chain.speeds_mps[:size], weights=chain.inertia_t[:size]))
         separation = Separation(self.t, self._next_cut, chain.head_m, speed)
+        if self._counter:
+            self._counter.let_go(self.t, size, speed)
         chain.drop_leading(size)
         self._next_cut += 1
         return separation

@@ -1,4 +1,4 @@
-"""The gateway's driver pushes a shortening train over a crest, following a plan that changes with each cut."""
+"""The gateway's driver pushes a shortening train over a crest, to a plan that changes with each cut."""
 
 from dataclasses import dataclass, field
 
@@ -113,7 +113,7 @@ def _leaving_m(cut: list[Wagon]) -> float:
 
 
 def _plan(abilities: list[Ability], distances_m: list[float], rng: np.random.Generator) -> list[float]:
-    """Each cut asks for a random speed and gets the nearest that can be reached, so most ramps are at full rate."""
+    """Each cut asks for a random speed and gets the nearest in reach, which is harder than a real plan."""
     speeds = [0.0]
     for ability, distance_m in zip(abilities, distances_m, strict=True):
         speeds.append(ability.run(speeds[-1], rng.uniform(*SPEEDS_MPS), distance_m)[1])

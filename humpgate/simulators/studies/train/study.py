@@ -19,12 +19,12 @@ from humpgate.simulators.train.chain import TICK_S
 CONTROLLERS = ("two-step", "stock", "stock-slow")
 RANDOM_START_S = {"two-step": 90, "stock": 40}
 """Long enough for each to reach full effort and settle."""
+COUNTED = partial(Locomotive, plc="none", counter_m=-20)
 COMMANDS = {
-    "effort": Locomotive(plc="none"),
-    "speed, shaped": Locomotive(
-        plc="none", command="speed", speed_loop=SpeedLoop(gain_kn_per_mps=1200, integral_s=8)
-    ),
-    "speed": Locomotive(plc="none", command="speed"),
+    "effort": COUNTED(),
+    "effort, no wagon counter": Locomotive(plc="none"),
+    "speed, shaped": COUNTED(command="speed", speed_loop=SpeedLoop(gain_kn_per_mps=1200, integral_s=8)),
+    "speed": COUNTED(command="speed"),
 }
 
 
@@ -49,7 +49,7 @@ def study_train(seed: int, trains: int, plots: Path | None) -> list[Findings]:
     for name in CONTROLLERS:
         groups["line", name] = [partial(_line_run, name, seed)]
     for name, config in COMMANDS.items():
-        count = max(trains // (8 if name == "effort" else 25), 1)
+        count = max(trains // (8 if name == "effort" else 20), 1)
         groups["hump", name] = [partial(hump_one_train, config, each) for each in seeds[:count]]
     for name in RANDOM_START_S:
         groups["random", name] = [partial(_random_peak_kn, name, each) for each in seeds]
