@@ -193,4 +193,4 @@ class Radar(SensorUnit):
     fields: RadarFields | None = None
     """The radar's own layout, where it does not follow ours."""
     frozen_ms: int = Field(default=1000, ge=100, le=60_000)
-    """For a radar with no clock or counter: a speed that stays exactly the same for this long is not believed."""
+    """With no clock or counter, a speed that stays exactly the same for this long is not believed."""

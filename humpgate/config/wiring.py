@@ -78,17 +78,17 @@ def _topic_clashes(site: Site) -> Iterator[str]:
         if owners.setdefault(topic, unit.key) != unit.key:
             yield f"{unit.key}.topic: {owners[topic]} has the same topic; give each unit its own"
         if topic.startswith(f"humpgate/{site.site}/"):
-            yield f"{unit.key}.topic: humpgate/{site.site}/ holds the gateway's own topics; choose another, such as field/"
+            yield f"{unit.key}.topic: it is among the gateway's own topics; move it, for example to field/"
 
 
 def _line_clashes(site: Site) -> Iterator[str]:
     for (first, a), (second, b) in combinations(site.modbus.items(), 2):
         if a.device is not None and a.device == b.device:
-            yield f"modbus.{second}.url: modbus.{first} has the same serial port; put all its units on one line"
+            yield f"modbus.{second}.url: modbus.{first} has the same serial port; make them one line"
     for name, line in site.modbus.items():
         for unit in units_on(site, name) if line.rtu else ():
             if not 1 <= unit.settings.unit <= 247:
-                yield f"{unit.key}.unit: no RTU unit answers to {unit.settings.unit}; use its id, from 1 to 247"
+                yield f"{unit.key}.unit: no RTU unit answers to {unit.settings.unit}; use an id from 1 to 247"
 
 
 def _register_clashes(site: Site) -> Iterator[str]:
@@ -101,7 +101,7 @@ def _register_clashes(site: Site) -> Iterator[str]:
         taken = ((name, register) for name, span in settings.places() for register in span)
         for name, register in taken:
             key, other = owners.setdefault((*space, register), (unit.key, name))
-            # Flags share a register, as do a lone slot's number and the head, and the units of one device's clock.
+            # These may share: two flags, a lone slot's number and the head, and one device's clock.
             shared = ({"valid", "fault"}, {"seq", "head"}) if key == unit.key else ({"time"}, {"boot"})
             if (key, other) != (unit.key, name) and {name, other} not in shared:
                 fix = "correct its offset or type" if key == unit.key else "give it another unit or address"

@@ -1,5 +1,6 @@
 """What a probe reports."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 
@@ -18,3 +19,30 @@ class Finding:
     @property
     def ok(self) -> bool:
         return self.fix is None
+
+    @classmethod
+    def from_line(cls, line: str, subject: str) -> "Finding":
+        """From a problem written as "what is wrong; the fix"."""
+        text, _, fix = line.partition("; ")
+        return cls(subject, text, fix or "correct it")
+
+
+def printable(text: str) -> str:
+    """Text from equipment, with nothing in it that a terminal would obey."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def report_lines(findings: Iterable[Finding]) -> Iterator[str]:
+    by_subject: dict[str, list[Finding]] = {}
+    for finding in findings:
+        by_subject.setdefault(finding.subject, []).append(finding)
+    for subject, group in by_subject.items():
+        yield subject
+        for finding in group:
+            label = "ok" if finding.ok else "PROBLEM"
+            for line in finding.text.split("\n"):
+                yield f"  {label:<8} {printable(line)}"
+                label = ""
+            if finding.fix:
+                yield f"  {'fix':<8} {printable(finding.fix)}"
+        yield ""

@@ -80,7 +80,8 @@ class Reconnector:
     async def _attempt(self, connection: Callable[[], Awaitable[object]]) -> str:
         reason = "the connection ended"
         try:
-            await connection()
+            # In a task of its own, because a TaskGroup that fails leaves its task marked as cancelling.
+            await asyncio.ensure_future(connection())
         except (Exception, asyncio.CancelledError) as error:
             reason = describe(error)
         # Client libraries both leak cancellations of their own and swallow ours; only the task knows.

@@ -121,7 +121,7 @@ class Channel(asyncio.Protocol):
         key = (unit, len(registers))
         trip = self._least_trip_s[key] = min(arrived - sent, self._least_trip_s.get(key, math.inf))
         longer_back = self._line.reply_s(len(registers)) - REQUEST_BYTES * self._line.byte_s
-        return Block(pdu[2:], sent, arrived - min(trip, max(0.0, trip + longer_back) / 2))
+        return Block(pdu[2:], sent, arrived - min(trip, max(0.0, trip + longer_back) / 2), arrived)
 
     async def _exchange(
         self, unit: int, function: int, address: int, count: int

@@ -11,9 +11,9 @@ import structlog
 from paho.mqtt.client import MQTTMessage
 
 from humpgate.config.mqtt import Mqtt
-from humpgate.drivers.mqtt.refusals import explain
+from humpgate.drivers.mqtt.refusals import BrokerTrouble, explain
 from humpgate.drivers.mqtt.session import Session
-from humpgate.drivers.reconnect import LinkError, Reconnector
+from humpgate.drivers.reconnect import Reconnector
 
 log = structlog.get_logger()
 
@@ -48,7 +48,7 @@ class MqttLink:
         self._settings = settings
         self._password = settings.password.read() if settings.password else None
         self._tls = settings.tls_context()
-        # Kept across reconnects, so that the broker ends the old connection, with its will, before the new begins.
+        # Kept across reconnects, so that an old connection's will cannot come after a new one's words.
         self._identifier = f"humpgate-{name}-{secrets.token_hex(4)}"
         self._will = aiomqtt.Will(will.topic, will.payload, qos=1, retain=True) if will else None
         self._link = Reconnector(f"mqtt {name}")
@@ -68,7 +68,7 @@ class MqttLink:
         return self._link.detail
 
     def subscribe(self, topic_filter: str, handler: Handler, qos: int = 0) -> None:
-        """Call before `run`. A message goes to one handler: that of its exact topic, else the first that fits."""
+        """Call before `run`. A message goes to its exact topic's handler, else to the first that fits."""
         self._qos[topic_filter] = qos
         if "+" in topic_filter or "#" in topic_filter:
             self._wildcards.append((topic_filter.split("/"), handler))
@@ -115,7 +115,7 @@ class MqttLink:
             self._change(session)
             await session.watch()
         except aiomqtt.MqttError as error:
-            raise LinkError("; ".join(explain(error, self._settings))) from None
+            raise BrokerTrouble(*explain(error, self._settings)) from None
         except asyncio.CancelledError:
             session.close(politely=True)
             raise
@@ -130,7 +130,7 @@ class MqttLink:
         granted = await session.subscribe(wanted) if wanted else ()
         for (topic, _), code in zip(wanted, granted, strict=False):
             if getattr(code, "is_failure", False):
-                raise LinkError(f"the broker refuses a subscription to {topic}; allow it in the access list")
+                raise BrokerTrouble(f"the broker refuses the topic {topic}", "allow it in the access list")
         # Python 3.11's wait_for, which aiomqtt uses, swallows a cancellation that comes with the answer.
         if (task := asyncio.current_task()) and task.cancelling():
             raise asyncio.CancelledError
@@ -150,7 +150,7 @@ class MqttLink:
         try:
             topic = message.topic
             if handler := self._exact.get(topic) or self._wildcard_handler(topic):
-                handler(Message(topic, message.payload, bool(message.retain)))
+                handler(Message(topic, bytes(message.payload), bool(message.retain)))
         except Exception:
             # One bad message must not cost the connection, nor a stream of them the log.
             self.counters["handler_errors"] += 1

@@ -1,6 +1,14 @@
 """Why a broker could not be reached, in the user's words."""
 
 from humpgate.config.mqtt import Mqtt
+from humpgate.drivers.reconnect import LinkError
+
+
+class BrokerTrouble(LinkError):
+    def __init__(self, cause: str, fix: str) -> None:
+        super().__init__(f"{cause}; {fix}")
+        self.cause = cause
+        self.fix = fix
 
 
 def explain(error: Exception, settings: Mqtt) -> tuple[str, str]:

@@ -78,7 +78,8 @@ class Session(aiomqtt.Client):
     async def answered(self, message_id: int | None) -> bool:
         if message_id is None:
             return False
-        self._answers[message_id] = answer = self._loop.create_future()
+        answer: asyncio.Future[bool] = self._loop.create_future()
+        self._answers[message_id] = answer
         try:
             async with asyncio.timeout(2 * self.timeout):
                 return await answer
@@ -88,7 +89,7 @@ class Session(aiomqtt.Client):
             self._answers.pop(message_id, None)
 
     async def watch(self) -> None:
-        """Raise when the broker goes away or freezes. It counts pings, so a stall of ours is not blamed on it."""
+        """Raise when the broker goes or freezes. Counting pings keeps a stall of ours from being blamed."""
         while not self._disconnected.done():
             if self._unanswered_pings * PING_S >= self.timeout:
                 raise LinkError("the broker has stopped answering")

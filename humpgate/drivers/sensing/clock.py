@@ -78,11 +78,12 @@ class DeviceClock:
         self._previous = reading
         device = self.unwrap(reading, latest)
         offset = latest - device
-        expected = self._offset + (self.drift + self._slack) * (latest - self._offset_at)
+        elapsed = latest - self._offset_at
+        expected = self._offset + (self.drift + self._slack) * elapsed
         lateness = offset - expected
         if not self.known:
             expected = offset
-        elif lateness < -EARLY_S and self._readings >= TRUSTED_AFTER:
+        elif lateness < -EARLY_S - 2 * self._slack * elapsed and self._readings >= TRUSTED_AFTER:
             # One reading from the future may be junk, and would spoil the offset for good. Wait for a second.
             (seen_at, other), self._early = self._early, (latest, offset)
             if latest - seen_at > EARLY_MEMORY_S:
@@ -120,7 +121,7 @@ class DeviceClock:
         self._minima.clear()
 
     def _measure_drift(self, now: float, offset: float) -> None:
-        """The median slope between the least offsets of each two seconds, which a spell of delay cannot tilt."""
+        """The median slope between the buckets' least offsets, which a spell of delay cannot tilt."""
         if now < self._bucket_ends:
             at, least = self._minima[-1]
             if offset < least + self.drift * (now - at):
@@ -132,5 +133,9 @@ class DeviceClock:
         if len(slopes) >= BUCKETS_FOR_DRIFT:
             self.drift = median(slopes)
             self._slack = max(SLACK, FIRST_SLACK / len(self._minima))
+            if len(self._minima) < BUCKETS:
+                # While the drift was unknown, the offset may have fallen behind it.
+                least = min(seen + self.drift * (now - at) for at, seen in self._minima)
+                self._offset = max(self._offset, min(least, offset))
         self._minima.append((now, offset))
         self._bucket_ends = now + BUCKET_S

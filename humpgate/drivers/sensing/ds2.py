@@ -4,14 +4,13 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from humpgate.config.fields import EVENT_FIELDS
 from humpgate.config.sensors import COIL_SPACING_M, Ds2
 from humpgate.control.events import AxlePassed, Ds2Alive
 from humpgate.drivers.sensing.clock import DeviceClock
-from humpgate.drivers.sensing.frames import AxleFrame, StatusFrame
+from humpgate.drivers.sensing.frames import AxleFrame, StatusFrame, is_axle
 from humpgate.drivers.sensing.sequence import MAX_EVENT_AGE_S, EventSequence
 from humpgate.drivers.sensing.source import STALE_S, Block, Boots, Clock, Emit, Source, check_age
-from humpgate.drivers.sensing.values import BadData, RegisterReader, Values
+from humpgate.drivers.sensing.values import BadData, Values
 
 ALIVE_EVERY_S = 0.2
 # Our guess at the delay of a message that carries no time.
@@ -30,12 +29,6 @@ class _Run:
 class Ds2Source(Source):
     def __init__(self, position: str, settings: Ds2, emit: Emit, now: Clock, counters: Counter[str]) -> None:
         super().__init__(position, settings, emit, now, counters)
-        layout = self._decoder.layout
-        self._header = RegisterReader({name: q for name, q in layout.items() if name not in EVENT_FIELDS})
-        self._slot = RegisterReader({name: q for name, q in layout.items() if name in EVENT_FIELDS})
-        start = settings.block().start
-        self._base = settings.address - start
-        self._slot_bases = [settings.slot_address(slot) - start for slot in range(settings.ring.slots)]
         self._runs: Boots[_Run] = Boots(self._start_run, counters)
         self._last_poll = -math.inf
         self._unreported: tuple[_Run, tuple[int, ...], float] | None = None
@@ -67,7 +60,7 @@ class Ds2Source(Source):
         return math.inf
 
     def _on_block(self, block: Block) -> None:
-        status = self._decoder.status(self._header.read(block.data, self._base))
+        status = self._decoder.status(self._blocks.header(block.data))
         now = block.latest
         run = self._runs.state(status.boot, now)
         # Registers alone cannot show that they are fresh; only a clock that has moved does.
@@ -88,16 +81,14 @@ class Ds2Source(Source):
     def _take_slot(
         self, block: Block, status: StatusFrame, run: _Run, seq: int, guess: float, sigma_s: float
     ) -> None:
-        values = self._slot.read(block.data, self._slot_bases[seq % len(self._slot_bases)])
         wrap = self._decoder.counter_wrap
-        overwritten = ((status.head or 0) - seq) % wrap >= len(self._slot_bases)
-        held = values.get("seq", seq)
-        if not overwritten and values.get("sensor") != 0 and isinstance(held, int) and held % wrap == seq:
+        overwritten = ((status.head or 0) - seq) % wrap >= self._blocks.slots
+        if not overwritten and (values := self._blocks.event(block.data, seq, wrap)):
             axle = self._decoder.axle(values, status.boot)._replace(seq=seq)
             self._take_axle(axle, run, guess, sigma_s, block.latest)
 
     def _on_message(self, values: Values, arrived: float) -> None:
-        if "interval" in values or "coil1" in values or "coil2" in values:
+        if is_axle(values):
             axle = self._decoder.axle(values)
             run = self._runs.state(axle.boot, arrived)
             if axle.midway is not None and not (run.clock.known and "time" in self._decoder.layout):

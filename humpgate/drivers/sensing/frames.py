@@ -41,6 +41,11 @@ def signed_gap(difference: float, wrap: float) -> float:
     return (difference + wrap / 2) % wrap - wrap / 2
 
 
+def is_axle(values: Values) -> bool:
+    """A DS-2 unit's message that is not about an axle is a sign of life."""
+    return "interval" in values or "coil1" in values or "coil2" in values
+
+
 class Decoder:
     """Every method gives a frame that is in range, or raises BadData."""
 

@@ -9,7 +9,7 @@ from humpgate.control.events import RadarSample
 from humpgate.drivers.sensing.clock import DeviceClock
 from humpgate.drivers.sensing.frames import RadarFrame, signed_gap
 from humpgate.drivers.sensing.source import STALE_S, Block, Boots, Clock, Emit, Source, check_age
-from humpgate.drivers.sensing.values import BadData, RegisterReader, Values
+from humpgate.drivers.sensing.values import BadData, Values
 
 PERIOD_TOLERANCE = 0.1
 # The wait for a sample grows on each poll that came too soon, and shrinks a little on each that did not.
@@ -33,8 +33,6 @@ class RadarSource(Source):
         self, position: str, settings: Radar, emit: Emit, now: Clock, counters: Counter[str]
     ) -> None:
         super().__init__(position, settings, emit, now, counters)
-        self._registers = RegisterReader(self._decoder.layout)
-        self._base = settings.address - settings.block().start
         self._period_s = settings.period_ms / 1000
         self._frozen_s = settings.frozen_ms / 1000
         self._runs = Boots(lambda: _Run(DeviceClock(self._decoder.clock_wrap_s)), counters)
@@ -50,7 +48,7 @@ class RadarSource(Source):
 
     def _on_block(self, block: Block) -> None:
         aimed, self._due = self._due is not None, None
-        frame = self._decoder.radar(self._registers.read(block.data, self._base))
+        frame = self._decoder.radar(self._blocks.header(block.data))
         run = self._runs.state(frame.boot, block.latest)
         window = min(block.latest - self._last_poll, self._period_s)
         self._last_poll = block.latest

@@ -8,6 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from humpgate.config.sensors import Ds2, Radar
 from humpgate.control.events import Event
+from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder
 from humpgate.drivers.sensing.values import BadData, MessageReader, Values
 
@@ -31,6 +32,7 @@ class Block(NamedTuple):
     """When we asked."""
     latest: float
     """When the unit must have answered: on arrival, less the least time that the way back takes."""
+    arrived: float
 
 
 class Boots(Generic[State]):
@@ -72,6 +74,7 @@ class Source(ABC):
         self._now = now
         self._counters = counters
         self._decoder = Decoder(settings)
+        self._blocks = BlockReader(settings)
         self._messages = MessageReader(self._decoder.layout)
         self._second_ends = -math.inf
         self._allowance = 0
@@ -109,7 +112,7 @@ class Source(ABC):
         self.last_refusal = refusal.with_traceback(None)
 
     def _spend_allowance(self, now: float) -> None:
-        """Only messages that would become events count, so junk cannot crowd out the unit on its own topic."""
+        """Only what would become an event counts, so junk cannot crowd out the unit on its own topic."""
         if now >= self._second_ends:
             self._second_ends, self._allowance = now + 1, MAX_MESSAGES_PER_S
         self._allowance -= 1

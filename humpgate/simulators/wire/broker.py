@@ -1,4 +1,4 @@
-"""A broker on loopback for the demo, the simulators and tests. It checks no login and is not for a real yard."""
+"""A broker on loopback for the demo, the simulators and tests. It checks no login."""
 
 import asyncio
 import shutil

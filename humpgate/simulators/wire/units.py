@@ -53,6 +53,9 @@ class Ds2Unit(Unit):
         self.faults: set[int] = set()
         """Sensors that fail their self-test. Only the plant decides which of them see axles."""
         self.events: deque[tuple[int, Record]] = deque(maxlen=settings.ring.slots)
+        # A gateway finds the axles of an earlier cut in the ring, as it would in a yard.
+        for ago in (2.4, 2.0):
+            self.take(CoilsCrossed("", 1, plant_time() - ago, plant_time() - ago + 0.04))
 
     def reboot(self) -> None:
         super().reboot()
