@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from humpgate.control.decisions import Mode, Outcome
+from humpgate.control.locomotive.state import LocomotiveMode, StopReason
 
 Role = Literal["commanding", "standby", "shadow"]
 GatewayState = Literal["starting", "online", "degraded", "offline"]
@@ -50,6 +51,25 @@ class Status(Payload):
     version: str
     links: dict[str, Link] = {}
     """By key in the site file: `mqtt`, `plcs.<name>` and `modbus.<name>`."""
+
+
+class Locomotive(Payload):
+    """The hump locomotive."""
+
+    mode: LocomotiveMode
+    """`starting` lasts while it takes up the slack."""
+    stop_reason: StopReason | None
+    """What is missing for it to run."""
+    wanted_mps: float
+    set_point_mps: float
+    """The wanted speed after the filter."""
+    speed_mps: float | None
+    """Null while the speed signal is lost."""
+    effort_kn: float | None
+    """As commanded; negative brakes. Null when the locomotive's own speed loop sets it."""
+    mass_t: float
+    """Of the locomotive and the wagons that remain."""
+    wagons: int
 
 
 class PositionState(Payload):

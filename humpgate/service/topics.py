@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from humpgate.control import decisions
 from humpgate.control.alarms import ALARMS
+from humpgate.control.locomotive.state import LocomotiveState
 from humpgate.service import commands, payloads
 
 
@@ -53,6 +54,7 @@ PUBLICATIONS: dict[type[decisions.Decision], Topic] = {
         extra=lambda alarm: asdict(ALARMS[alarm.kind]),
         ended=lambda alarm: not alarm.active,
     ),
+    LocomotiveState: Topic("locomotive", payloads.Locomotive, retained=True),
     decisions.Reply: Topic("replies", payloads.Reply, qos=1),
 }
 
