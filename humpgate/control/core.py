@@ -5,6 +5,8 @@ from typing import Protocol
 from humpgate.config.site import Site
 from humpgate.control.decisions import Decision
 from humpgate.control.events import Event
+from humpgate.control.hump.coordinator import Coordinator
+from humpgate.control.hump.core import HumpCore
 from humpgate.control.yard import Yard
 
 
@@ -18,4 +20,6 @@ class Core(Protocol):
 
 def build_core(site: Site, *, shadow: bool = False) -> Core:
     """In shadow mode the core decides as usual, but knows that the retarders do not obey it."""
-    return Yard(site, shadow=shadow)
+    if site.hump is None:
+        return Yard(site, shadow=shadow)
+    return HumpCore(site, Coordinator(site), shadow=shadow)

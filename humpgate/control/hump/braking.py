@@ -1,0 +1,77 @@
+"""Shafit's stage II: exit speeds chosen jointly, by dynamic programming along the train."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from humpgate.control.hump.routes import Floats
+
+# Seconds lost for each (m/s)² that the train must slow by, in slowing down and speeding up again.
+_DIP_COST = 3.0
+_SHORTFALL_COST = 30.0
+_TIE_BREAK = 0.2
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """What the train can do about the interval of one link."""
+
+    distance_m: float
+    """That it runs meanwhile. Zero where the follower's moment can no longer be moved."""
+    longest_s: float
+
+
+def link_cost(intervals_s: Floats, window: Window, highest_mps: float) -> Floats:
+    """In seconds of humping time. Spare time is worth a little too, since it absorbs surprises."""
+    shortfall = intervals_s - window.longest_s
+    over = np.maximum(shortfall, 0)
+    cost = _SHORTFALL_COST * over * (1 + over)
+    if window.distance_m:
+        shortest_s = window.distance_m / highest_mps
+        shortfall = intervals_s - shortest_s
+        lost = np.maximum(shortfall, 0)
+        cost += lost + _DIP_COST * (highest_mps * lost / (lost + shortest_s)) ** 2
+    return np.asarray(cost + _TIE_BREAK / (1 - np.minimum(shortfall, 0)))
+
+
+class Trellis:
+    """Keeps the cheapest history that ends in each way of braking the latest cut.
+
+    A link to a cut further back is costed with the way that this history gave that cut. Histories soon
+    agree about the past, so until such a link is reached, its leader bears an estimate of its cost.
+    """
+
+    def __init__(self) -> None:
+        self._links: list[list[tuple[int, Floats]]] = []
+        self._borne: list[Floats] = []
+        self._costs: Floats = np.zeros(1)
+        self._before: list[np.typing.NDArray[np.intp]] = []
+
+    def add(self, ways: int, links: Sequence[tuple[int, Floats]], likely_way: int | None) -> None:
+        """Each link is its leader's index and its cost by both ways, the nearest leader first."""
+        kept = []
+        for leader, costs in links:
+            likely = costs.mean(axis=0).argmin() if likely_way is None else likely_way
+            estimate = costs[:, likely] * (leader < len(self._links) - 1)
+            self._borne[leader] += estimate
+            kept.append((leader, costs - estimate[:, None]))
+        self._links.append(kept)
+        self._borne.append(np.zeros(ways))
+
+    def extend(self, index: int) -> None:
+        """Call for each cut in turn, once all are added."""
+        totals = self._costs[:, None] + self._borne[index]
+        at, history = index - 1, np.arange(len(self._costs))
+        for leader, costs in self._links[index]:
+            while at > leader:
+                at, history = at - 1, self._before[at][history]
+            totals += costs[history]
+        self._before.append(totals.argmin(axis=0))
+        self._costs = totals.min(axis=0)
+
+    def best(self) -> list[int]:
+        ways = [int(self._costs.argmin())]
+        for before in self._before[:0:-1]:
+            ways.append(int(before[ways[-1]]))
+        return ways[::-1]

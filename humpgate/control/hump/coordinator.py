@@ -1,0 +1,246 @@
+"""Runs the hump: follows the cuts, has the plan kept up, and tells the positions and the train what to do."""
+
+import math
+
+from humpgate.config.cutlist import hump_of, track_problems
+from humpgate.config.hump import WANTED_SPEED, free_length_signal
+from humpgate.config.site import Site
+from humpgate.control.decisions import CutResult, Decision, PermitWanted, Reply, SignalWanted, Trace
+from humpgate.control.events import (
+    AlarmAcknowledged,
+    CutAnnounced,
+    CutWithdrawn,
+    Event,
+    SignalRead,
+    Trouble,
+    Wake,
+)
+from humpgate.control.hump.following import FollowedCut, Sighting
+from humpgate.control.hump.messages import (
+    FreeLengthReported,
+    HumpMode,
+    HumpPlan,
+    HumpState,
+    TrainListed,
+    WeatherReported,
+)
+from humpgate.control.hump.planner import Method
+from humpgate.control.hump.planning import Planning
+from humpgate.control.hump.resistance import Weather
+from humpgate.control.hump.train import Train
+from humpgate.control.hump.watch import Watch
+
+CONFLICT_ALARM = "hump-conflict"
+_TICK_S = 0.1
+_PLANNING_STEP_S, _PLANNING_PAUSE_S, _PLANNING_PATIENCE_S = 0.002, 0.003, 0.05
+_PUBLISH_S = 1.0
+_ROUND_AT_LEAST_EVERY_S = 4.0
+_ANNOUNCED_AHEAD = 4
+_ANNOUNCEMENT_LIFE_S = 86_400.0
+_SIGHTING_LEAD_S = 0.45
+
+Output = Decision | CutAnnounced | CutWithdrawn | Trouble
+"""The events among these are for the positions."""
+
+
+class Coordinator:
+    def __init__(self, site: Site, method: Method = "live") -> None:
+        """The methods other than `live` plan once, and exist to be compared with it."""
+        self._hump = hump = hump_of(site)
+        self.train = Train(site)
+        self.planning = Planning(hump, self.train, method)
+        self._watch = Watch(self.train)
+        self._live = method == "live"
+        self._tracks_by_signal = {free_length_signal(track): track for track in hump.tracks}
+        self._out: list[Output] = []
+        self._planned = False
+        self.hold = ""
+        """Why the hump must stop although every position is fit."""
+        self._stop_reason = ""
+        self._wanted_mps: float | None = None
+        self._published: dict[type, Decision] = {}
+        self._plan_changed = True
+        self._tick_due = self._publish_due = self._round_due = -math.inf
+        self._slice_due = self._last_slice_t = -math.inf
+        self.next_wake = math.inf
+
+    def handle(self, event: Event) -> list[Output]:
+        self._out += self.train.pusher.handle(event)
+        match event:
+            case TrainListed():
+                self._list(event)
+            case WeatherReported(headwind_mps=wind, temperature_c=temperature):
+                old = self.planning.weather
+                self.planning.weather = Weather(
+                    old.headwind_mps if wind is None else wind,
+                    old.temperature_c if temperature is None else temperature,
+                )
+                self._out.append(Reply(event.id, True))
+            case FreeLengthReported():
+                error = next(track_problems(self._hump, event.track), None)
+                if error is None:
+                    self.planning.ledgers[event.track].read(event.t, event.free_length_m)
+                self._out.append(Reply(event.id, error is None, error))
+            case SignalRead(name=name, value=value) if name in self._tracks_by_signal:
+                if value is not None and value >= 0:
+                    self.planning.ledgers[self._tracks_by_signal[name]].read(event.t, value)
+            case AlarmAcknowledged(alarm=alarm) if alarm == CONFLICT_ALARM:
+                self._withdraw(event.t, self._watch.give_up_missing(event.t))
+                self.planning.wanted = True
+            case _:
+                return self._finish(event.t)
+        self._tick_due = min(self._tick_due, event.t)
+        return self._finish(event.t)
+
+    def wake(self, t: float, quiet_until: float = math.inf) -> list[Output]:
+        """Planning goes on only if no position needs attention before `quiet_until`, or it has waited long."""
+        if t >= self._tick_due:
+            self._tick(t)
+        elif self.planning.busy and t >= self._slice_due:
+            self._slice_due = t + _PLANNING_PAUSE_S
+            if quiet_until >= t + _PLANNING_STEP_S or t >= self._last_slice_t + _PLANNING_PATIENCE_S:
+                self._plan(t)
+        if t >= self.train.pusher.next_wake:
+            self._out += self.train.pusher.handle(Wake(t))
+        return self._finish(t)
+
+    def observe(self, t: float, decision: Trace | CutResult | PermitWanted) -> list[Output]:
+        """Learn from what a position decided."""
+        if isinstance(decision, PermitWanted):
+            self._watch.permits[decision.position] = decision.permit
+            self._tick_due = t
+        elif (cut := self.train.by_id.get(decision.cut)) and cut.status != "done":
+            stop = cut.stop_index(decision.position)
+            if stop is not None and isinstance(decision, CutResult):
+                self._leave(t, cut, stop, decision)
+            elif stop is not None and stop >= cut.entered and isinstance(decision, Trace):
+                self._approach(t, cut, stop, decision)
+        return self._finish(t)
+
+    def _finish(self, t: float) -> list[Output]:
+        slice_due = self._slice_due if self.planning.busy else math.inf
+        self.next_wake = max(t, min(self._tick_due, slice_due, self.train.pusher.next_wake))
+        out, self._out = self._out, []
+        return out
+
+    def _list(self, event: TrainListed) -> None:
+        train = self.train
+        error = train.refusal(event.id, event.cuts)
+        self._out.append(Reply(event.id, error is None, error))
+        if error is None:
+            self._planned &= event.id == train.id
+            # Positions queue cuts in the order announced, which the new list may change.
+            self._withdraw(event.t, [cut for cut in train.cuts if not cut.entered])
+            before = list(train.rolling)
+            train.relist(event.id, event.cuts)
+            self._withdraw(event.t, [cut for cut in before if cut.route is not train.by_id[cut.id].route])
+            self.planning.start_over()
+            self._plan_changed = True
+            self._announce(event.t)
+
+    def _withdraw(self, t: float, cuts: list[FollowedCut]) -> None:
+        for cut in cuts:
+            if cut.announced_mps is not None:
+                cut.announced_mps = None
+                self._out.append(CutWithdrawn(t, cut.id))
+
+    def _plan(self, t: float) -> None:
+        self._last_slice_t = t
+        if self.planning.step(t, running=self._planned and not self._stop_reason):
+            self._planned = self._plan_changed = True
+            self._tick_due, self._round_due = t, t + _ROUND_AT_LEAST_EVERY_S
+            self._announce(t)
+
+    def _announce(self, t: float) -> None:
+        for cut in (*self.train.rolling, *self.train.ahead(_ANNOUNCED_AHEAD)):
+            names = [stop.name for stop in cut.route.stops[cut.passed :]]
+            if any(name not in cut.targets_mps for name in names):
+                return
+            targets, told = {name: cut.targets_mps[name] for name in names}, cut.announced_mps
+            if told is None or any(told[name] != speed for name, speed in targets.items()):
+                cut.announced_mps = targets
+                self._out.append(
+                    CutAnnounced(t, cut.id, cut.listed.wagons, targets, t + _ANNOUNCEMENT_LIFE_S)
+                )
+
+    def _approach(self, t: float, cut: FollowedCut, index: int, trace: Trace) -> None:
+        """The last look before the retarders is the best one of free rolling."""
+        stop = cut.route.stops[index]
+        sighting = Sighting(t, stop.origin_m + trace.x_m, trace.speed_mps)
+        if sighting.place_m + _SIGHTING_LEAD_S * sighting.speed_mps < stop.start_m:
+            return
+        if not cut.entered:
+            self.train.locate(cut, sighting)
+        cut.enter(index, sighting, self.planning.weather)
+        if stop is cut.route.stops[-1]:
+            self.planning.share_out_room(self.train.rolling)
+            cut.targets_mps[stop.name] = round(cut.aim(self.planning.weather).exit_mps, 3)
+            cut.fixed = cut.entered
+            self._announce(t)
+        else:
+            self.planning.wanted = True
+
+    def _leave(self, t: float, cut: FollowedCut, index: int, result: CutResult) -> None:
+        if result.outcome != "exited":
+            self._watch.lose(cut, f"cut {cut.id} {result.outcome.replace('-', ' ')} at {result.position}")
+        elif cut.status == "rolling" and index >= cut.passed:
+            cut.leave(index, result.exited_at, result.exit_mps)
+            if cut.passed == len(cut.route.stops):
+                self.planning.ledgers[cut.route.track].send(t, cut.length_m, cut.aim(self.planning.weather))
+                self.train.rolling.remove(cut)
+                self._withdraw(t, [cut])  # from any position that did not recognise it
+        self._plan_changed, self._tick_due = True, t
+
+    def _tick(self, t: float) -> None:
+        train, planning = self.train, self.planning
+        self._out += train.pusher.handle(Wake(t))
+        if self._planned and (train.move(t) or (train.busy and t >= self._round_due)):
+            planning.wanted, self._round_due = True, t + _ROUND_AT_LEAST_EVERY_S
+            self._announce(t)
+        hold = self._watch.hold(t, planning.conflict) if self._planned and self._live else ""
+        if hold != self.hold:
+            self.hold = hold
+            self._out.append(Trouble(t, CONFLICT_ALARM, bool(hold), detail=hold))
+        unfit = self._watch.unfit_position()
+        reason = hold or train.pusher.trouble or (unfit and f"position {unfit} gives no permit")
+        planning.wanted |= train.busy and reason != self._stop_reason
+        self._stop_reason = reason
+        planned_mps = train.wanted_mps if self._planned and not hold else 0.0
+        train.pusher.want(t, planned_mps, permit=not unfit)
+        wanted_mps = 0.0 if reason else round(planned_mps, 3)
+        if wanted_mps != self._wanted_mps and self._hump.wanted_speed_node:
+            self._out.append(SignalWanted(WANTED_SPEED, wanted_mps))
+        self._wanted_mps = wanted_mps
+        self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
+        if t >= self._publish_due:
+            self._publish(t)
+        else:
+            self._tick_due = min(self._tick_due, self._publish_due)
+
+    def _publish(self, t: float) -> None:
+        train, weather, speed = self.train, self.planning.weather, self.train.pusher.measured_mps
+        mode: HumpMode = "clearing" if train.busy else "idle"
+        if train.ahead(1):
+            mode = "stopped" if self._stop_reason else "humping"
+        news: list[Decision] = [
+            HumpState(
+                train.id,
+                mode,
+                self._stop_reason if train.busy else "",
+                self._wanted_mps or 0.0,
+                None if speed is None else round(speed, 2),
+                weather.headwind_mps,
+                weather.temperature_c,
+                {track: round(ledger.room.free_m) for track, ledger in self.planning.ledgers.items()},
+            )
+        ]
+        if self._plan_changed and all(cut.choice or cut.status == "done" for cut in train.cuts):
+            self._plan_changed = False
+            news.append(
+                HumpPlan(train.id, tuple(cut.summary(train.cuts[0].separation_t) for cut in train.cuts))
+            )
+        for decision in news:
+            if self._published.get(type(decision)) != decision:
+                self._published[type(decision)] = decision
+                self._out.append(decision)
+                self._publish_due = t + _PUBLISH_S

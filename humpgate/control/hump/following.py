@@ -1,0 +1,164 @@
+"""One cut, followed from the train to its track."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from humpgate.config.cutlist import ListedCut, cut_length_m, hump_of
+from humpgate.config.site import Site
+from humpgate.control.hump.aiming import Aim, Room, aim
+from humpgate.control.hump.course import Course
+from humpgate.control.hump.forecast import Outset
+from humpgate.control.hump.messages import CutStatus, PlannedCut
+from humpgate.control.hump.planner import Choice
+from humpgate.control.hump.resistance import Belief, Estimate, Weather, estimate
+from humpgate.control.hump.routes import Route, Stop
+from humpgate.control.locomotive.ability import Ability
+
+_FIRST_GUESS_MPS = 2.3
+_SIGHTING_SIGMA_MPS = 0.02
+_SEPARATION_SIGMA_MPS = 0.08
+_PROFILE_SIGMA_M = 0.005
+_SHORTEST_STRETCH_M = 10.0
+_REPORT_DELAY_S = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    t: float
+    place_m: float
+    speed_mps: float
+
+
+class FollowedCut:
+    def __init__(self, site: Site, route: Route, listed: ListedCut) -> None:
+        self._site, self.route, self.listed = site, route, listed
+        self.id = listed.id
+        self.length_m = cut_length_m(site, listed.wagons)
+        self.front_m = 0.0
+        """The length of the train that was ahead of it."""
+        self.ability: Ability | None = None
+        self.status: CutStatus = "waiting"
+        self.humping_mps = _FIRST_GUESS_MPS
+        self.separation_t = 0.0
+        """As planned, until it has separated."""
+        self.seen: Sighting | None = None
+        """Its separation as reckoned, and later what the positions saw."""
+        self.entered = self.passed = 0
+        """How many positions it has come to, and left."""
+        self.fixed = 0
+        """How many of its targets are no longer open."""
+        self.choice: Choice | None = None
+        self.behind: str | None = None
+        self.room = Room(0)
+        self.targets_mps: dict[str, float] = {}
+        self.announced_mps: dict[str, float] | None = None
+        self._measurements: list[tuple[float, float]] = []
+
+    @cached_property
+    def course(self) -> Course:
+        return Course(self._site, self.route, self.listed)
+
+    @property
+    def mark_m(self) -> float:
+        """Where the train's first leading coupler would be when this cut separates."""
+        return self.front_m + self.course.separation_m + self.course.overhang_m
+
+    @property
+    def resistance(self) -> Estimate:
+        belief: Belief = self.course.prior
+        for value, sigma in self._measurements:
+            belief = belief.measured(value, sigma)
+        return estimate(belief, hump_of(self._site).margin_sigmas)
+
+    @property
+    def next_stop(self) -> Stop:
+        return self.route.stops[self.passed]
+
+    def stop_index(self, position: str) -> int | None:
+        return next((at for at, stop in enumerate(self.route.stops) if stop.name == position), None)
+
+    def outset(self, weather: Weather, *, adaptive: bool) -> Outset:
+        seen = self.seen or Sighting(0, self.course.separation_m, self.humping_mps)
+        names = [stop.name for stop in self.route.stops[self.passed : self.fixed]]
+        fixed = tuple((name, self.targets_mps[name]) for name in names if name in self.targets_mps)
+        speed_mps, separating = seen.speed_mps, not self.entered
+        return Outset(
+            seen.place_m, speed_mps, self.resistance, self.room, weather, fixed, separating, adaptive
+        )
+
+    def aim(self, weather: Weather) -> Aim:
+        known = self.resistance
+        return aim(hump_of(self._site), self.course, self.room, weather, known.mean, known.sigma)
+
+    def enter(self, stop: int, sighting: Sighting, weather: Weather) -> None:
+        """What it lost while it rolled freely since it was last seen is its resistance."""
+        last, course = self.seen, self.course
+        free = self.entered == self.passed == stop and sighting.place_m <= self.route.stops[stop].start_m
+        if last and free and (run_m := sighting.place_m - last.place_m) >= _SHORTEST_STRETCH_M:
+            gained_m = (sighting.speed_mps**2 - last.speed_mps**2) / (2 * course.gravity)
+            lost = 1000 * (course.drop_between(last.place_m, sighting.place_m) - gained_m) / run_m
+            air = weather.drag(course.wagons, course.mass_t) * weather.mean_square(
+                last.speed_mps, sighting.speed_mps
+            )
+            error_m = math.hypot(
+                last.speed_mps * (_SIGHTING_SIGMA_MPS if stop else _SEPARATION_SIGMA_MPS) / course.gravity,
+                sighting.speed_mps * _SIGHTING_SIGMA_MPS / course.gravity,
+                _PROFILE_SIGMA_M,
+            )
+            self._measurements.append((lost - air, 1000 * error_m / run_m))
+        self.seen, self.entered = sighting, stop + 1
+
+    def leave(self, stop: int, t: float, speed_mps: float) -> None:
+        place_m = self.route.stops[stop].end_m + self.course.span_m
+        if self.seen is None or place_m > self.seen.place_m:
+            self.seen = Sighting(t, place_m, speed_mps)
+        self.passed = stop + 1
+        self.entered, self.fixed = max(self.entered, self.passed), max(self.fixed, self.passed)
+        if self.passed == len(self.route.stops):
+            self.status = "done"
+
+    def overdue_at(self) -> float:
+        """When even the worst runner would have been seen again."""
+        choice, seen = self.choice, self.seen
+        if choice is None or seen is None:
+            return math.inf
+        stop, forecast = self.next_stop, choice.forecast
+        place_m = stop.end_m + self.course.span_m if self.entered > self.passed else stop.start_m
+        takes_s = forecast.latest_s(choice.way, place_m) - forecast.time_s(choice.way, seen.place_m)
+        return seen.t + 1.2 * takes_s + _REPORT_DELAY_S
+
+    def carry_on_from(self, old: "FollowedCut") -> None:
+        """Take over what is known of the cut that this one corrects."""
+        for name in (
+            "front_m",
+            "status",
+            "humping_mps",
+            "separation_t",
+            "seen",
+            "entered",
+            "passed",
+            "fixed",
+        ):
+            setattr(self, name, getattr(old, name))
+        self.room, self._measurements = old.room, old._measurements
+        self.targets_mps = {key: speed for key, speed in old.targets_mps.items() if key in self.route.steps}
+
+    def summary(self, first_t: float) -> PlannedCut:
+        limit = self.choice.limit if self.choice else None
+        return PlannedCut(
+            cut=self.id,
+            track=self.route.track,
+            wagons=self.course.wagons,
+            mass_t=round(self.course.mass_t, 1),
+            length_m=round(self.length_m, 1),
+            status=self.status,
+            humping_mps=round(self.humping_mps, 3),
+            separation_s=round(self.separation_t - first_t, 1),
+            targets_mps=dict(self.targets_mps),
+            limit=limit.element if limit else None,
+            behind=self.behind,
+            margin_s=round(limit.margin_s, 2) if limit else None,
+            free_length_m=round(self.room.free_m),
+            resistance_n_per_kn=round(self.resistance.mean, 2),
+        )

@@ -1,0 +1,76 @@
+"""The hump's own events and decisions."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from humpgate.config.cutlist import ListedCut
+from humpgate.control.decisions import Decision
+from humpgate.control.events import Event
+
+CutStatus = Literal["waiting", "rolling", "done"]
+HumpMode = Literal["idle", "humping", "stopped", "clearing"]
+
+
+@dataclass(frozen=True, slots=True)
+class TrainListed(Event):
+    """Listing the present train again corrects it."""
+
+    id: str
+    cuts: tuple[ListedCut, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class WeatherReported(Event):
+    id: str
+    """The command's id, for the reply."""
+    headwind_mps: float | None
+    temperature_c: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class FreeLengthReported(Event):
+    id: str
+    """The command's id, for the reply."""
+    track: str
+    free_length_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedCut:
+    cut: str
+    track: str
+    wagons: int
+    mass_t: float
+    length_m: float
+    status: CutStatus
+    humping_mps: float
+    separation_s: float
+    """Since the first cut's."""
+    targets_mps: dict[str, float]
+    limit: str | None
+    """The element at which it comes nearest to a cut ahead."""
+    behind: str | None
+    """That cut."""
+    margin_s: float | None
+    """The least time to spare behind any cut, if all goes as expected."""
+    free_length_m: float
+    resistance_n_per_kn: float
+
+
+@dataclass(frozen=True, slots=True)
+class HumpPlan(Decision):
+    train: str | None
+    cuts: tuple[PlannedCut, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class HumpState(Decision):
+    train: str | None
+    state: HumpMode
+    reason: str
+    """Why it is stopped."""
+    wanted_mps: float
+    speed_mps: float | None
+    headwind_mps: float
+    temperature_c: float
+    free_lengths_m: dict[str, float]

@@ -1,0 +1,51 @@
+"""The free length of a track: the last reading, less the cuts that it does not show yet."""
+
+import math
+from dataclasses import dataclass
+
+from humpgate.control.hump.aiming import Aim, Room
+
+_READING_SIGMA_M = 3.0
+_MOST_REMEMBERED = 300
+
+
+@dataclass(frozen=True, slots=True)
+class _Sent:
+    left_at: float
+    length_m: float
+    aim: Aim
+
+
+class Ledger:
+    """A reading is the distance to the nearest standing wagon. With no readings, it simply counts."""
+
+    def __init__(self, length_m: float, free_m: float) -> None:
+        self._length_m = length_m
+        self._read_m = free_m
+        self._sent: list[_Sent] = []
+        self.room = Room(free_m, _READING_SIGMA_M)
+
+    def send(self, t: float, length_m: float, aim: Aim) -> None:
+        self._sent = [*self._sent[-_MOST_REMEMBERED:], _Sent(t, length_m, aim)]
+        self._reckon()
+
+    def read(self, t: float, free_m: float) -> None:
+        """A cut is in the reading once that has dropped by about its length, or it must long have stopped."""
+        free_m = min(free_m, self._length_m)
+        drop_m, needed = self._read_m - free_m, 0.5
+        while self._sent:
+            sent = self._sent[0]
+            share_of_run = (t - sent.left_at) / sent.aim.rolls_s
+            # A gap behind one cut also makes the reading drop, so a second cut needs better evidence.
+            shown = drop_m >= needed * sent.length_m and (needed == 0.5 or share_of_run > 0.7)
+            if not shown and share_of_run < 2:
+                break
+            drop_m, needed = drop_m - sent.length_m, 0.8
+            del self._sent[0]
+        self._read_m = free_m
+        self._reckon()
+
+    def _reckon(self) -> None:
+        free_m = self._read_m - sum(sent.length_m + sent.aim.gap_m for sent in self._sent)
+        sigma_m = math.hypot(_READING_SIGMA_M, *(sent.aim.gap_sigma_m for sent in self._sent))
+        self.room = Room(max(0.0, free_m), sigma_m)

@@ -1,0 +1,1 @@
+"""A whole hump: trains, the crest, many cuts rolling at once, and the tracks."""
