@@ -8,6 +8,8 @@ from contextlib import suppress
 from random import Random
 from typing import NoReturn
 
+import structlog
+
 from humpgate.config.plc_points import Point, plc_points, value_for
 from humpgate.config.site import Site
 from humpgate.control.events import Event, PlcLink
@@ -19,6 +21,9 @@ from humpgate.drivers.reconnect import Reconnector, describe
 
 RIVAL = "another gateway's heartbeat is moving on the PLC, so this one writes nothing"
 _LONGEST_UNWATCHED_S = 0.2
+_WAITING_LOOKS_S = 0.05
+
+log = structlog.get_logger()
 
 
 class PlcDriver:
@@ -112,8 +117,8 @@ class PlcDriver:
                 self._link.mark_up()
                 self._act_on(verdict, exchange)
             self._beat_due = False
-            # Waking here means no beat came; a standby looks often, to take over promptly.
-            timer = loop.call_later(_LONGEST_UNWATCHED_S if self.up else 0.05, self._wake.set)
+            # The timer keeps the link watched when no beat comes, and makes taking over prompt.
+            timer = loop.call_later(_LONGEST_UNWATCHED_S if self.up else _WAITING_LOOKS_S, self._wake.set)
             try:
                 await self._wake.wait()
             finally:
@@ -122,6 +127,8 @@ class PlcDriver:
     def _act_on(self, verdict: Verdict, exchange: Exchange) -> None:
         if verdict == "rival":
             exchange.stand_by()
+            if self._last_told != (False, RIVAL):
+                log.warning(RIVAL, link=f"plcs.{self._name}")
             self._tell_link(False, RIVAL)
             return
         if not self.up:

@@ -6,8 +6,6 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 from typing import NoReturn, Self
 
-from asyncua import ua
-
 from humpgate.config.plc_points import Point
 from humpgate.config.plcs import Plc
 from humpgate.drivers.opcua.heartbeat import Heartbeat
@@ -17,8 +15,6 @@ from humpgate.drivers.opcua.nodes import (
     SERVER_STATE,
     Node,
     find_nodes,
-    flaw_in,
-    number_in,
     read_only,
 )
 from humpgate.drivers.opcua.reader import Reader
@@ -77,12 +73,11 @@ class Exchange:
 
     async def audit(self) -> float:
         """Prove that the link lives, and give the heartbeat node's value."""
-        reading = await self._reader.audit(self._nodes[self._pulse].id if self._pulse else SERVER_STATE)
-        value = number_in(reading)
-        # A node that nobody has written yet may hold nothing at all.
-        if self._pulse and value is None and flaw_in(reading).startswith(("BadNode", "BadComm", "BadNoComm")):
-            raise LinkError(f"{self._pulse.node} cannot be read ({flaw_in(reading)})")
-        return value or 0
+        reading = await self._reader.audit(self._nodes[self._pulse].target if self._pulse else SERVER_STATE)
+        # Not any flaw: a node that nobody has written yet may hold nothing at all.
+        if self._pulse and reading.flaw.startswith(("BadNode", "BadComm", "BadNoComm")):
+            raise LinkError(f"{self._pulse.node} cannot be read ({reading.flaw})")
+        return reading.number or 0
 
     def beat(self, heartbeat: Heartbeat) -> None:
         assert self._pulse is not None
@@ -102,7 +97,7 @@ class Exchange:
         readings, refusals = {}, []
         for point, found in (await find_nodes(self._session, points)).items():
             if isinstance(found, Node) and point.role == "permit":
-                self._permits_on_plc[point] = number_in(found.first_reading)
+                self._permits_on_plc[point] = found.first_reading.number
             if isinstance(found, Node) and point.written and not found.writable:
                 found = read_only(point)
             if isinstance(found, Refusal):
@@ -113,6 +108,8 @@ class Exchange:
                 continue
             if point not in self._nodes and point is not self._pulse:
                 readings[point] = found.first_reading
+            # A refused level stays a problem until a write of it succeeds.
+            if point not in self._nodes or point not in self._levels:
                 self._image.set_problem(point, None)
             self._nodes[point] = found
         if refusals and not self._nodes:
@@ -122,21 +119,21 @@ class Exchange:
 
     def _take(self, readings: Readings) -> None:
         for point, reading in readings.items():
-            value = number_in(reading)
+            value = reading.number
             if point.written:
                 self.writer.read_back(point, value)
                 if point.role == "permit":
                     self._permits_on_plc[point] = value
             elif value is None:
                 self._counters["bad_values"] += 1
-                self._image.set_problem(point, f"{point.node} has no good value ({flaw_in(reading)})")
+                self._image.set_problem(point, f"{point.node} has no good value ({reading.flaw})")
             else:
                 self._image.set_value(point, value)
         if self._telling:
             self._image.tell()
 
-    def _written(self, point: Point, status: ua.StatusCode) -> None:
-        problem = None if status.is_good() else f"the PLC refuses writes to {point.node} ({status.name})"
+    def _written(self, point: Point, flaw: str) -> None:
+        problem = f"the PLC refuses writes to {point.node} ({flaw})" if flaw else None
         if problem and point is self._pulse:
             raise LinkError(problem)
         if problem or point in self._image.problems:

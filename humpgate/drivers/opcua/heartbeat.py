@@ -26,6 +26,7 @@ class Heartbeat:
         self._rival = False
         self._free_at = math.inf
         self._commanding_since: float | None = None
+        self._last_landed = -math.inf
         self._foreign_at: deque[float] = deque(maxlen=_SIGNS_OF_A_RIVAL)
 
     def reconnected(self) -> None:
@@ -41,17 +42,21 @@ class Heartbeat:
         previous, self._seen = self._seen, value
         if self._commanding_since is None:
             return self._watch(previous, value, now)
-        if value in self._ours or value == previous:
+        if value == previous:
+            return "ours"
+        if value in self._ours:
+            self._last_landed = now
             return "ours"
         if value == 0 and previous in self._ours:
             return "reset"
         self._foreign_at.append(now)
         newcomer = now - self._commanding_since < _NEWCOMER_BEATS * self._period_s
+        lapsed = now - self._last_landed > self._watchdog_s
         persistent = len(self._foreign_at) == _SIGNS_OF_A_RIVAL and (
             now - self._foreign_at[0] < 2 * self._watchdog_s
         )
         # Of two that start at once, the one whose beat was overwritten gives way, and the other carries on.
-        return self._give_way(now) if newcomer or persistent else "reset"
+        return self._give_way(now) if newcomer or lapsed or persistent else "reset"
 
     def _watch(self, previous: float | None, value: float, now: float) -> Verdict:
         if previous is None:

@@ -1,17 +1,17 @@
 """Finds the site file's nodes on a server, and converts values to and from their types."""
 
-import math
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from asyncua import ua
 
 from humpgate.config.plc_points import Point
+from humpgate.drivers.opcua import codec
+from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
+from humpgate.drivers.opcua.session import Session
 
-SERVER_STATE = ua.NodeId(ua.ObjectIds.Server_ServerStatus_State)
+SERVER_STATE = codec.target(ua.NodeId(ua.ObjectIds.Server_ServerStatus_State))
 _TYPE = ua.VariantType
 INTEGER_RANGES = {
     _TYPE.SByte: (-(2**7), 2**7 - 1),
@@ -40,42 +40,24 @@ class MissingNode(Refusal):
 @dataclass(frozen=True, slots=True)
 class Node:
     id: ua.NodeId
+    target: bytes
     type: ua.VariantType
     writable: bool
-    first_reading: ua.DataValue
+    first_reading: Reading
 
     def fit(self, value: float) -> float:
         """The value as this node will hold it."""
         if self.type in INTEGER_RANGES:
             lowest, highest = INTEGER_RANGES[self.type]
             return min(max(round(value), lowest), highest)
-        if self.type == _TYPE.Float:
-            return float(struct.unpack("f", struct.pack("f", value))[0])
-        return bool(value) if self.type == _TYPE.Boolean else float(value)
+        return codec.as_stored(self.type, value)
 
-    def write_item(self, value: float) -> ua.WriteValue:
-        """The value alone: PLCs refuse a write that has a timestamp or a status."""
-        bare = ua.DataValue(ua.Variant(self.fit(value), self.type), StatusCode=None)
-        return ua.WriteValue(NodeId=self.id, AttributeId=ua.AttributeIds.Value, Value=bare)
-
-
-def number_in(reading: ua.DataValue) -> float | None:
-    """None unless it is one finite number of good quality."""
-    if reading.Value is None or (reading.StatusCode is not None and not reading.StatusCode.is_good()):
-        return None
-    value = reading.Value.Value
-    return value if isinstance(value, int | float) and math.isfinite(value) else None
-
-
-def flaw_in(reading: ua.DataValue) -> str:
-    """Why `number_in` gave None."""
-    if reading.StatusCode is not None and not reading.StatusCode.is_good():
-        return str(reading.StatusCode.name)
-    return "no finite number"
+    def write_item(self, value: float) -> bytes:
+        return codec.write_item(self.target, self.type, self.fit(value))
 
 
 async def namespaces(session: Session) -> list[str]:
-    (listing,) = await session.read([attribute_of(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
+    (listing,) = await session.inspect([codec.target(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
     return list(listing.Value.Value or ()) if listing.Value is not None else []
 
 
@@ -92,8 +74,8 @@ async def find_nodes(session: Session, points: Sequence[Point]) -> dict[Point, N
         else:
             fix = f"set namespace to one of {uris[1:]}"
             found[point] = Refusal(f"the PLC has no namespace {namespace!r}", fix)
-    wanted = [attribute_of(node, attribute) for node in ids.values() for attribute in _ATTRIBUTES]
-    answers = iter(await session.read(wanted, SETUP_S))
+    wanted = [codec.target(node, attribute) for node in ids.values() for attribute in _ATTRIBUTES]
+    answers = iter(await session.inspect(wanted))
     for point, node in ids.items():
         found[point] = _judge(point, node, next(answers), next(answers), next(answers))
     return found
@@ -106,7 +88,8 @@ def read_only(point: Point) -> Refusal:
 def _judge(
     point: Point, node: ua.NodeId, value: ua.DataValue, declared: ua.DataValue, access: ua.DataValue
 ) -> Node | Refusal:
-    if flaw_in(value).startswith("BadNodeId"):
+    reading = Reading.in_data(value)
+    if reading.flaw.startswith("BadNodeId"):
         return MissingNode(
             f"the PLC has no node {point.node}", f"create it in the PLC, or correct {point.key}"
         )
@@ -116,9 +99,7 @@ def _judge(
     if kind == _TYPE.Null and declared.Value is not None:
         kind = _BUILT_IN.get(declared.Value.Value, kind)
     if kind == _TYPE.Null:
-        return Refusal(
-            f"{point.node} cannot be read ({flaw_in(value)})", "check its access rights in the PLC"
-        )
+        return Refusal(f"{point.node} cannot be read ({reading.flaw})", "check its access rights in the PLC")
     needed, fitting = _FITTING[point.kind]
     if kind not in fitting or isinstance(variant.Value, list):
         held = f"{kind.name}{' array' if isinstance(variant.Value, list) else ''}"
@@ -126,5 +107,5 @@ def _judge(
         if kind == _TYPE.Boolean and point.role.startswith("stage"):
             fix = f"for one Boolean per stage, put {{stage}} in {point.key} or give it a list"
         return Refusal(f"{point.node} has the type {held}, where {needed} is needed", fix)
-    rights = number_in(access)
-    return Node(node, kind, rights is None or bool(int(rights) & _WRITABLE), value)
+    rights = Reading.in_data(access).number
+    return Node(node, codec.target(node), kind, rights is None or bool(int(rights) & _WRITABLE), reading)

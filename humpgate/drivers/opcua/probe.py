@@ -12,6 +12,7 @@ from humpgate.config.plc_points import Point, plc_points
 from humpgate.config.plcs import Plc
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
+from humpgate.drivers.opcua.codec import target
 from humpgate.drivers.opcua.dialer import Dialer
 from humpgate.drivers.opcua.image import implausible
 from humpgate.drivers.opcua.nodes import (
@@ -19,13 +20,11 @@ from humpgate.drivers.opcua.nodes import (
     MissingNode,
     Node,
     find_nodes,
-    flaw_in,
     namespaces,
-    number_in,
     read_only,
 )
 from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
+from humpgate.drivers.opcua.session import SETUP_S, Session
 from humpgate.drivers.reconnect import describe
 
 _LONGEST_S = 30
@@ -90,8 +89,8 @@ async def _node_findings(
 def _flaw(site: Site, plc_name: str, point: Point, node: Node) -> Refusal | None:
     if point.written:
         return None if node.writable else read_only(point)
-    if (value := number_in(node.first_reading)) is None:
-        cause = f"{point.node} has no good value ({flaw_in(node.first_reading)})"
+    if (value := node.first_reading.number) is None:
+        cause = f"{point.node} has no good value ({node.first_reading.flaw})"
         return Refusal(cause, "check that the PLC runs, and that its program sets this node")
     if why := implausible(site, plc_name, point, value):
         key = f"plcs.{plc_name}.air_pressure_unit" if point.role == "air_pressure" else point.key
@@ -107,18 +106,18 @@ async def _look_nearby(session: Session, missing: Sequence[Point]) -> dict[Point
             bare = name.replace('"', "")
             for spelling in dict.fromkeys([name, bare, ".".join(f'"{part}"' for part in bare.split("."))]):
                 guesses += [(point, spelling, index) for index in range(1, len(uris))]
-    classes = [attribute_of(ua.NodeId(name, index), ua.AttributeIds.NodeClass) for _, name, index in guesses]
+    classes = [target(ua.NodeId(name, index), ua.AttributeIds.NodeClass) for _, name, index in guesses]
     return {
         point: f"the PLC has {name} in the namespace {uris[index]}; correct namespace or {point.key}"
-        for (point, name, index), answer in zip(guesses, await session.read(classes, SETUP_S), strict=True)
-        if number_in(answer) is not None
+        for (point, name, index), answer in zip(guesses, await session.read(classes), strict=True)
+        if answer.number is not None
     }
 
 
 def _values(subject: str, found: Mapping[Point, Node | Refusal]) -> Iterator[Finding]:
     shown: dict[str, dict[str, object]] = {}
     for point, each in found.items():
-        if isinstance(each, Node) and (value := number_in(each.first_reading)) is not None:
+        if isinstance(each, Node) and (value := each.first_reading.number) is not None:
             owner = f"positions.{point.position}" if point.position else subject
             shown.setdefault(owner, {})[point.node] = round(value, 4) if isinstance(value, float) else value
     for owner, values in shown.items():
@@ -129,7 +128,7 @@ async def _round_trip(subject: str, session: Session) -> Finding:
     times_ms = []
     for _ in range(_ROUND_TRIPS):
         started = time.monotonic()
-        await session.read([attribute_of(SERVER_STATE)])
+        await session.read([SERVER_STATE])
         times_ms.append((time.monotonic() - started) * 1000)
     median, longest = statistics.median(times_ms), max(times_ms)
     fix = "every command is this late; shorten the path, or give the PLC more time for communication"
@@ -143,7 +142,7 @@ async def _round_trip(subject: str, session: Session) -> Finding:
 
 async def _heartbeat(subject: str, plc: Plc, session: Session, pulse: Node) -> Finding:
     await asyncio.sleep(min(plc.watchdog_ms / 1000, SETUP_S))
-    (reading,) = await session.read([attribute_of(pulse.id)])
-    moving = number_in(reading) != number_in(pulse.first_reading)
+    (reading,) = await session.read([pulse.target])
+    moving = reading != pulse.first_reading
     text = "the heartbeat moves: a gateway is in command" if moving else "the heartbeat stands still"
     return Finding(subject, text, data={"heartbeat_moving": moving})

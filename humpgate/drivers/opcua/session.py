@@ -2,12 +2,15 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Literal, NoReturn
+from typing import Any, Generic, NoReturn, TypeVar
 
 from asyncua import Client, ua
-from asyncua.ua.ua_binary import struct_from_binary
+from asyncua.ua.ua_binary import nodeid_to_binary, struct_to_binary
 
+from humpgate.drivers.opcua import codec
+from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.refusals import status_name
 from humpgate.drivers.reconnect import LinkError
 
@@ -15,11 +18,11 @@ from humpgate.drivers.reconnect import LinkError
 SETUP_S = 5.0
 # Of the secure channel's lifetime.
 RENEW_AFTER = 0.7
-Service = Literal["Read", "Write", "CreateMonitoredItems"]
 Sent = asyncio.Future[Any]
+_Result = TypeVar("_Result")
 
 _MOST_PER_REQUEST = 250
-_LIMIT_NODES: dict[Service, int] = {
+_LIMIT_NODES = {
     "Read": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
     "Write": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
     "CreateMonitoredItems": ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
@@ -29,17 +32,25 @@ _TOO_BIG = ("BadTooManyOperations", "BadRequestTooLarge", "BadResponseTooLarge",
 _ONE_BAD_ITEM = ("BadNode", "BadType", "BadNot", "BadWrite", "BadOutOfRange", "BadTooManyMonitoredItems")
 
 
-def attribute_of(node: ua.NodeId, attribute: int = ua.AttributeIds.Value) -> ua.ReadValueId:
-    return ua.ReadValueId(NodeId=node, AttributeId=attribute)
+@dataclass(frozen=True, slots=True)
+class Service(Generic[_Result]):
+    """A request that takes a list of items and gives a result for each."""
+
+    name: str
+    encode: Callable[[Sequence[Any]], bytes]
+    decode: Callable[[bytes], list[_Result]]
+    refused: Callable[[int], _Result]
+    """The result of an item for which the server fails the whole request."""
 
 
-def _write_request(items: Sequence[ua.WriteValue]) -> ua.WriteRequest:
-    return ua.WriteRequest(Parameters=ua.WriteParameters(NodesToWrite=list(items)))
-
-
-def _read_request(items: Sequence[ua.ReadValueId]) -> ua.ReadRequest:
-    wanted = ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=list(items))
-    return ua.ReadRequest(Parameters=wanted)
+_WRITE = Service("Write", codec.write_parameters, codec.statuses, int)
+_SAMPLE = Service("Read", codec.read_parameters, codec.readings, lambda status: Reading.of(None, status))
+_INSPECT = Service(
+    "Read",
+    codec.read_parameters,
+    lambda data: list(codec.response("Read", data).Results or ()),
+    lambda status: ua.DataValue(StatusCode=ua.StatusCode(status)),
+)
 
 
 class Session:
@@ -49,12 +60,13 @@ class Session:
         """The most items in one request."""
         self._client = client
         self._protocol = client.uaclient.protocol
+        self._token = nodeid_to_binary(self._protocol.authentication_token)
 
     async def learn_limits(self) -> None:
-        stated = await self.read([attribute_of(ua.NodeId(node)) for node in _LIMIT_NODES.values()])
-        for service, each in zip(_LIMIT_NODES, stated, strict=True):
-            if each.Value is not None and isinstance(each.Value.Value, int) and each.Value.Value > 0:
-                self.limits[service] = min(self.limits[service], each.Value.Value)
+        stated = await self.read([codec.target(ua.NodeId(node)) for node in _LIMIT_NODES.values()])
+        for service, limit in zip(_LIMIT_NODES, stated, strict=True):
+            if limit.number is not None and 1 <= limit.number < self.limits[service]:
+                self.limits[service] = int(limit.number)
 
     async def renew_channel(self) -> NoReturn:
         while True:
@@ -64,74 +76,70 @@ class Session:
             self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)
             await self._client.open_secure_channel(renew=True)
 
-    async def call(self, request: Any, response_type: Any, timeout_s: float = SETUP_S) -> Any:
-        return await self._answer(self._send(request, timeout_s), response_type, timeout_s)
+    async def call(self, service: str, parameters: object, timeout_s: float = SETUP_S) -> Any:
+        sent = self._send(service, struct_to_binary(parameters), timeout_s)
+        return codec.response(service, await _answer(sent, timeout_s))
 
-    async def read(self, items: Sequence[ua.ReadValueId], timeout_s: float = 0) -> list[ua.DataValue]:
-        results = await self.each("Read", _read_request, items, timeout_s or self.timeout_s)
-        return [
-            ua.DataValue(StatusCode=each) if isinstance(each, ua.StatusCode) else each for each in results
-        ]
+    async def read(self, targets: Sequence[bytes]) -> list[Reading]:
+        return await self.each(_SAMPLE, targets, self.timeout_s)
 
-    def start_write(self, items: Sequence[ua.WriteValue]) -> Sent:
+    async def inspect(self, targets: Sequence[bytes]) -> list[ua.DataValue]:
+        """Read values of any type."""
+        return await self.each(_INSPECT, targets, SETUP_S)
+
+    def start_write(self, items: Sequence[bytes]) -> Sent:
         """Put up to `limits["Write"]` items on the wire now, without a turn of the event loop."""
-        return self._send(_write_request(items), self.timeout_s)
+        return self._send("Write", codec.write_parameters(items), self.timeout_s)
 
-    async def finish_write(self, items: Sequence[ua.WriteValue], sent: Sent) -> list[ua.StatusCode]:
-        return await self._batch("Write", _write_request, items, self.timeout_s, sent)
+    async def finish_write(self, items: Sequence[bytes], sent: Sent) -> list[int]:
+        return await self._batch(_WRITE, items, self.timeout_s, sent)
 
-    async def each(
-        self, service: Service, build: Callable[[Any], Any], items: Sequence[Any], timeout_s: float
-    ) -> list[Any]:
-        """One result for each item; a bare status where the server refused it outright."""
-        results: list[Any] = []
-        while batch := items[len(results) : len(results) + self.limits[service]]:
-            results += await self._batch(
-                service, build, batch, timeout_s, self._send(build(batch), timeout_s)
-            )
+    async def each(self, service: Service[_Result], items: Sequence[Any], timeout_s: float) -> list[_Result]:
+        results: list[_Result] = []
+        while batch := items[len(results) : len(results) + self.limits[service.name]]:
+            sent = self._send(service.name, service.encode(batch), timeout_s)
+            results += await self._batch(service, batch, timeout_s, sent)
         return results
 
     async def _batch(
-        self,
-        service: Service,
-        build: Callable[[Any], Any],
-        items: Sequence[Any],
-        timeout_s: float,
-        sent: Sent,
-    ) -> list[Any]:
+        self, service: Service[_Result], items: Sequence[Any], timeout_s: float, sent: Sent
+    ) -> list[_Result]:
         try:
-            results = (await self._answer(sent, getattr(ua, f"{service}Response"), timeout_s)).Results
+            results = service.decode(await _answer(sent, timeout_s))
         except ua.UaStatusCodeError as error:
             if not status_name(error).startswith(_TOO_BIG + _ONE_BAD_ITEM):
                 raise
             if len(items) == 1:
-                return [ua.StatusCode(error.code)]
+                return [service.refused(error.code)]
             half = (len(items) + 1) // 2
             if status_name(error) in _TOO_BIG:
-                self.limits[service] = min(self.limits[service], half)
-            first = await self.each(service, build, items[:half], timeout_s)
-            return first + await self.each(service, build, items[half:], timeout_s)
-        if len(results or ()) != len(items):
-            raise LinkError(f"the PLC's answer to a {service} request has the wrong number of results")
-        return list(results)
+                self.limits[service.name] = min(self.limits[service.name], half)
+            first = await self.each(service, items[:half], timeout_s)
+            return first + await self.each(service, items[half:], timeout_s)
+        if len(results) != len(items):
+            raise LinkError(f"the PLC's answer to a {service.name} request has the wrong number of results")
+        return results
 
-    def _send(self, request: Any, timeout_s: float) -> Sent:
-        if self._protocol.transport is None:
+    def _send(self, service: str, parameters: bytes, timeout_s: float) -> Sent:
+        """As the library's own `_send_request`, but for a message that is already encoded."""
+        protocol = self._protocol
+        if protocol.transport is None:
             raise ConnectionError("the PLC closed the connection")
-        sent: Sent = self._protocol._send_request(request, timeout_s)
+        number = protocol._request_id = protocol._request_id % 0xFFFF_0000 + 1
+        message = codec.request(service, self._token, number, timeout_s, parameters)
+        protocol.revolve_security_token()
+        protocol.transport.write(protocol._connection.message_to_binary(message, request_id=number))
+        sent = protocol._callbackmap[number] = asyncio.get_running_loop().create_future()
         return sent
 
-    async def _answer(self, sent: Sent, response_type: Any, timeout_s: float) -> Any:
-        # Unlike asyncio.timeout, this lets an answer win that arrived while our own loop was held up.
-        deadline = asyncio.get_running_loop().call_later(timeout_s, _expire, sent, timeout_s)
-        try:
-            data = await sent
-        finally:
-            deadline.cancel()
-        self._protocol.check_answer(data, "")
-        response = struct_from_binary(response_type, data)
-        response.ResponseHeader.ServiceResult.check()
-        return response
+
+async def _answer(sent: Sent, timeout_s: float) -> bytes:
+    # Unlike asyncio.timeout, this lets an answer win that arrived while our own loop was held up.
+    deadline = asyncio.get_running_loop().call_later(timeout_s, _expire, sent, timeout_s)
+    try:
+        return bytes(await sent)
+    finally:
+        deadline.cancel()
 
 
 def _expire(sent: Sent, timeout_s: float) -> None:

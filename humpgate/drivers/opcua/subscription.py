@@ -2,16 +2,20 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from contextlib import suppress
 
 from asyncua import ua
+from asyncua.ua.ua_binary import struct_to_binary
 
 from humpgate.config.plc_points import Point
-from humpgate.drivers.opcua.session import SETUP_S, Session, attribute_of
+from humpgate.drivers.opcua import codec
+from humpgate.drivers.opcua.codec import Reading
+from humpgate.drivers.opcua.nodes import Node
+from humpgate.drivers.opcua.session import SETUP_S, Service, Session
 from humpgate.drivers.reconnect import describe
 
-Readings = Mapping[Point, ua.DataValue]
-_KEEP_ALIVE_S = 0.5
+Readings = Mapping[Point, Reading]
+_KEEP_ALIVE_S = 1.0
 _MARGIN_S = 0.3
 
 
@@ -24,54 +28,56 @@ class Subscription:
         self._notify = notify
         self._points: list[Point] = []
         """By client handle."""
-        self._granted: ua.CreateSubscriptionResult | None = None
+        self._granted: ua.CreateSubscriptionResult = None
         self._in_use = asyncio.Event()
         self._ended = False
 
-    async def add(self, ids: Mapping[Point, ua.NodeId], tolerated_delay_s: float) -> list[Point]:
+    async def add(self, nodes: Mapping[Point, Node], tolerated_delay_s: float) -> list[Point]:
         """Gives the points that the server refuses, or would tell of too late."""
-        if self._ended or not ids:
-            return list(ids)
+        if self._ended or not nodes:
+            return list(nodes)
+        monitor = Service(
+            "CreateMonitoredItems",
+            self._encode,
+            lambda data: list(codec.response("CreateMonitoredItems", data).Results or ()),
+            lambda status: ua.MonitoredItemCreateResult(StatusCode=ua.StatusCode(status)),
+        )
         try:
-            granted = self._granted = self._granted or await self._create()
-            items = [self._item(point, node) for point, node in ids.items()]
-            build = partial(_monitor_request, granted.SubscriptionId)
-            results = await self._session.each("CreateMonitoredItems", build, items, SETUP_S)
+            self._granted = self._granted or await self._create()
+            items = [self._item(point, node) for point, node in nodes.items()]
+            results = await self._session.each(monitor, items, SETUP_S)
         except ua.UaStatusCodeError:
-            return list(ids)
+            return list(nodes)
         left = []
-        for point, result in zip(ids, results, strict=True):
-            if isinstance(result, ua.StatusCode) or not result.StatusCode.is_good():
-                left.append(point)
-                continue
-            self._in_use.set()
-            delay_s = (granted.RevisedPublishingInterval + result.RevisedSamplingInterval) / 1000
-            if delay_s <= tolerated_delay_s:
+        for point, result in zip(nodes, results, strict=True):
+            delay_s = (self._granted.RevisedPublishingInterval + result.RevisedSamplingInterval) / 1000
+            if result.StatusCode.is_good() and delay_s <= tolerated_delay_s:
                 self.longest_delay_s = max(self.longest_delay_s, delay_s + _MARGIN_S)
-            elif not point.written:
+                self._in_use.set()
+            else:
                 left.append(point)
+        if not self._in_use.is_set():
+            await self._delete()
         return left
 
     async def run(self) -> str:
         """Deliver notifications until the subscription fails, and give the reason."""
         await self._in_use.wait()
-        assert self._granted is not None
-        silence_s = self._granted.RevisedPublishingInterval * self._granted.RevisedMaxKeepAliveCount / 1000
-        request = ua.PublishRequest()
+        granted = self._granted
+        silence_s = granted.RevisedPublishingInterval * granted.RevisedMaxKeepAliveCount / 1000
+        received: list[ua.SubscriptionAcknowledgement] = []
         try:
             while True:
-                response = await self._session.call(
-                    request, ua.PublishResponse, silence_s + self._session.timeout_s
-                )
-                message, request = response.Parameters.NotificationMessage, ua.PublishRequest()
+                asked = ua.PublishParameters(received)
+                answer = await self._session.call("Publish", asked, silence_s + self._session.timeout_s)
+                message, received = answer.Parameters.NotificationMessage, []
                 for data in message.NotificationData or ():
                     if not isinstance(data, ua.DataChangeNotification):
                         return "the PLC ended it"
-                    self._notify(
-                        {self._points[each.ClientHandle]: each.Value for each in data.MonitoredItems}
-                    )
-                    request.Parameters.SubscriptionAcknowledgements = [
-                        ua.SubscriptionAcknowledgement(self._granted.SubscriptionId, message.SequenceNumber)
+                    changes = data.MonitoredItems or ()
+                    self._notify({self._points[c.ClientHandle]: Reading.in_data(c.Value) for c in changes})
+                    received = [
+                        ua.SubscriptionAcknowledgement(granted.SubscriptionId, message.SequenceNumber)
                     ]
         except (ua.UaStatusCodeError, TimeoutError) as error:
             return describe(error)
@@ -82,14 +88,19 @@ class Subscription:
         keep_alive_count = max(1, round(_KEEP_ALIVE_S * 1000 / self._period_ms))
         wanted = ua.CreateSubscriptionParameters(
             RequestedPublishingInterval=self._period_ms,
-            RequestedLifetimeCount=20 * keep_alive_count,
+            RequestedLifetimeCount=10 * keep_alive_count,
             RequestedMaxKeepAliveCount=keep_alive_count,
             PublishingEnabled=True,
         )
-        request = ua.CreateSubscriptionRequest(Parameters=wanted)
-        return (await self._session.call(request, ua.CreateSubscriptionResponse)).Parameters
+        return (await self._session.call("CreateSubscription", wanted)).Parameters
 
-    def _item(self, point: Point, node: ua.NodeId) -> ua.MonitoredItemCreateRequest:
+    async def _delete(self) -> None:
+        self._ended = True
+        with suppress(ua.UaStatusCodeError):
+            unused = ua.DeleteSubscriptionsParameters([self._granted.SubscriptionId])
+            await self._session.call("DeleteSubscriptions", unused)
+
+    def _item(self, point: Point, node: Node) -> ua.MonitoredItemCreateRequest:
         self._points.append(point)
         wanted = ua.MonitoringParameters(
             ClientHandle=len(self._points) - 1,
@@ -97,11 +108,11 @@ class Subscription:
             QueueSize=1,
             DiscardOldest=True,
         )
-        return ua.MonitoredItemCreateRequest(attribute_of(node), ua.MonitoringMode.Reporting, wanted)
+        value = ua.ReadValueId(node.id, ua.AttributeIds.Value)
+        return ua.MonitoredItemCreateRequest(value, ua.MonitoringMode.Reporting, wanted)
 
-
-def _monitor_request(
-    subscription: int, items: Sequence[ua.MonitoredItemCreateRequest]
-) -> ua.CreateMonitoredItemsRequest:
-    wanted = ua.CreateMonitoredItemsParameters(subscription, ua.TimestampsToReturn.Neither, list(items))
-    return ua.CreateMonitoredItemsRequest(Parameters=wanted)
+    def _encode(self, items: Sequence[ua.MonitoredItemCreateRequest]) -> bytes:
+        subscription, no_stamps = self._granted.SubscriptionId, ua.TimestampsToReturn.Neither
+        return bytes(
+            struct_to_binary(ua.CreateMonitoredItemsParameters(subscription, no_stamps, list(items)))
+        )

@@ -7,9 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import NoReturn
 
-from asyncua import ua
-
 from humpgate.config.plc_points import Point
+from humpgate.drivers.opcua.codec import status_flaw
 from humpgate.drivers.opcua.nodes import Node
 from humpgate.drivers.opcua.session import Sent, Session
 
@@ -22,7 +21,7 @@ class Writer:
         session: Session,
         nodes: Mapping[Point, Node],
         levels: Mapping[Point, float],
-        on_status: Callable[[Point, ua.StatusCode], None],
+        on_status: Callable[[Point, str], None],
         counters: Counter[str],
     ) -> None:
         self.idle = asyncio.Event()
@@ -38,7 +37,7 @@ class Writer:
         self._due: dict[Point, None] = {}
         self._doubtful: set[Point] = set()
         self._beat: tuple[Point, Callable[[], int]] | None = None
-        self._in_flight: dict[Point, ua.WriteValue] = {}
+        self._in_flight: dict[Point, bytes] = {}
         self._sent: asyncio.Queue[Sent] = asyncio.Queue(1)
 
     def start(self) -> None:
@@ -77,10 +76,10 @@ class Writer:
                 sent = await self._sent.get()
                 statuses = await self._session.finish_write(list(self._in_flight.values()), sent)
                 for point, status in zip(self._in_flight, statuses, strict=True):
-                    if not status.is_good():
+                    if flaw := status_flaw(status):
                         self._counters["refused_writes"] += 1
                         self._doubtful.add(point)
-                    self._on_status(point, status)
+                    self._on_status(point, flaw)
                 self._in_flight = {}
                 self._send()
         finally:
@@ -92,7 +91,7 @@ class Writer:
     def _send(self) -> None:
         if self._in_flight:
             return
-        items: dict[Point, ua.WriteValue] = {}
+        items: dict[Point, bytes] = {}
         room = self._session.limits["Write"]
         while self._due and len(items) < room:
             for point in list(islice(self._due, room - len(items))):

@@ -40,6 +40,11 @@ def test_a_rival_that_will_not_give_way_is_given_way_to():
     assert [heartbeat.judge(4, t) for t in (60.95, 61.45)] == ["rival", "ours"]
 
 
+def test_a_gateway_that_stalled_gives_way_at_once_to_the_one_that_took_over():
+    heartbeat, _ = commanding()
+    assert heartbeat.judge(555, 62) == "rival"
+
+
 def test_the_heartbeat_wraps_within_a_small_type_and_is_never_zero():
     heartbeat = Heartbeat(0.1, 0.5, Random(1))
     assert {heartbeat.next_value(255) for _ in range(255)} == set(range(1, 256))
