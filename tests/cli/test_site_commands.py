@@ -66,3 +66,15 @@ def test_an_error_fails_the_check_and_is_one_json_line(tmp_path, old, new, key):
     assert (checked.returncode, verdict["ok"]) == (2, False)
     assert (finding["severity"], finding["key"]) == ("error", key)
     assert finding["message"] in checked.stderr
+
+
+def test_tables_have_a_row_of_rising_boundaries_for_every_section():
+    lines = [
+        json.loads(line) for line in humpgate("check", ORE_YARD, "--tables", "--json").stdout.splitlines()
+    ]
+    sections = [line for line in lines if line["kind"] == "section"]
+    assert [section["start_m"] for section in sections[:3]] == [-5.0, -3.15, 2.0]
+    for section in sections:
+        assert (section["position"], len(section["boundaries_mps"])) == ("tippler", 4)
+        assert section["boundaries_mps"] == sorted(section["boundaries_mps"])
+    assert f"{sections[0]['boundaries_mps'][0]:.2f}" in humpgate("check", ORE_YARD, "--tables").stdout

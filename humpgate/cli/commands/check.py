@@ -17,11 +17,15 @@ def check(
     from dataclasses import asdict
 
     from humpgate.config.findings import RefusedFile
-    from humpgate.service.site_check import check_site
+    from humpgate.service.check.findings import check_site
+    from humpgate.service.check.tables import table_lines
 
     site, findings = check_site(site_file)
     errors = sum(finding.severity == "error" for finding in findings)
     warnings = len(findings) - errors
+    if tables and site is not None:
+        for line in table_lines(site, as_json=as_json):
+            print(line)
     if as_json:
         for finding in findings:
             print(json.dumps({"kind": "finding", "file": str(site_file), **asdict(finding)}))

@@ -5,38 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpgate.config.stock import NAMEPLATE_SPEED_MPS, NOMINAL_AIR_MPA
+from humpgate.control.consist import Consist
 from humpgate.service.calibration.passages import RUN_UP_S, Passage
 from humpgate.service.calibration.readings import STEP_S, Array
 from humpgate.service.calibration.unknowns import Unknowns
 
-GRAVITY = 9.81
-_ROTATING_T_PER_AXLE = 0.42
 _NUDGE = 1e-3
 _NUDGE_M = 0.15
-
-
-@dataclass(frozen=True, slots=True)
-class Consist:
-    """A cut's axles, measured back from the first."""
-
-    axles_m: Array
-    weights_kn: Array
-    wagon_of_axle: Array
-    mass_t: float
-    inertia_t: float
-
-
-def consist_of(passage: Passage) -> Consist:
-    axles = []
-    coupler_m = 0.0
-    for number, wagon in enumerate(passage.wagons):
-        build = passage.site.wagon_types[wagon.type]
-        weight_kn = wagon.mass_t * GRAVITY / len(build.axles_m)
-        axles += [(coupler_m + build.overhang_m + axle_m, weight_kn, number) for axle_m in build.axles_m]
-        coupler_m += build.length_m
-    places, weights, wagons = np.array(axles).T
-    mass_t = sum(wagon.mass_t for wagon in passage.wagons)
-    return Consist(places - places[0], weights, wagons, mass_t, mass_t + _ROTATING_T_PER_AXLE * len(axles))
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,13 +52,15 @@ def braking_of(
     stages = [record.first, *(stage for _, stage in record.changes)]
     forces = _forces(steady[:, stages], onsets, np.exp(log_apply), np.exp(log_release), len(speeds))
 
-    ceilings = consist.weights_kn * (build.ceiling_ratio if build.kind == "weight" else np.inf)
+    ceilings = np.array(consist.axle_weights_kn) * (build.ceiling_ratio if build.kind == "weight" else np.inf)
     friction = (1 + slope * (speeds - NAMEPLATE_SPEED_MPS)) / consist.inertia_t
     pulls = np.minimum(forces[:, None, :], ceilings[:, None]) * friction[:, None, :]
 
+    axle_places = places - np.array(consist.axles_m)[:, None]
+
     def inside(shift_m: float) -> Array:
         """The share of each step that each axle spends between the beams."""
-        rolled = np.clip(places + shift_m - consist.axles_m[:, None] - retarder.start_m, 0, build.length_m)
+        rolled = np.clip(axle_places + shift_m - retarder.start_m, 0, build.length_m)
         return np.asarray(np.clip(np.diff(rolled) / np.maximum(np.diff(places), 1e-6), 0, 1))
 
     shares = inside(0.0)

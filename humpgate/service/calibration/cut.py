@@ -9,7 +9,8 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.signal import lfilter
 
-from humpgate.service.calibration.braking import GRAVITY, Braking, Consist, braking_of
+from humpgate.control.consist import Consist
+from humpgate.service.calibration.braking import Braking, braking_of
 from humpgate.service.calibration.passages import Passage
 from humpgate.service.calibration.readings import STEP_S, Array, Readings, path_of
 from humpgate.service.calibration.unknowns import Unknowns
@@ -50,7 +51,7 @@ class Cut:
         ]
         by_axle = np.sum([braking.by_axle for braking in brakings], axis=0)
         slots = unknowns.positions[passage.name]
-        per_n_per_kn = GRAVITY * self._consist.mass_t / self._consist.inertia_t / 1000
+        per_n_per_kn = self._consist.gravity / 1000
         derivatives = np.zeros((len(values), readings.steps))
         derivatives[slots.resistance] = -per_n_per_kn
         derivatives[slots.drag] = -per_n_per_kn * speeds**2 / self._consist.mass_t
@@ -81,7 +82,8 @@ class Cut:
 
     def _random_effects(self, brakings: list[Braking], by_axle: Array, per_n_per_kn: float) -> Array:
         """The change of motion that one standard deviation of each effect would make."""
-        steps, total, wagons = self._readings.steps, by_axle.sum(axis=0), self._consist.wagon_of_axle
+        steps, total = self._readings.steps, by_axle.sum(axis=0)
+        wagons = np.array(self._consist.vehicle_of_bogie)[self._consist.bogie_of_axle]
         kept = np.exp(-STEP_S / _WANDER_TIME_S)
         wander = lfilter([np.sqrt(1 - kept**2)], [1, -kept], np.eye(steps))
         accelerations = np.vstack(
@@ -114,5 +116,5 @@ class Cut:
         changes = position.gradient_changes
         gradients = np.array([position.gradient_permille, *(change.gradient_permille for change in changes)])
         starts = [change.from_m for change in changes]
-        under_axles = gradients[np.searchsorted(starts, places[:-1] - consist.axles_m[:, None])]
-        return np.asarray(consist.weights_kn @ under_axles / consist.weights_kn.sum())
+        under_axles = gradients[np.searchsorted(starts, places[:-1] - np.array(consist.axles_m)[:, None])]
+        return np.asarray(np.average(under_axles, axis=0, weights=consist.axle_weights_kn))

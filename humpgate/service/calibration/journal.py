@@ -9,7 +9,7 @@ import numpy as np
 from humpgate.config.base import suggest
 from humpgate.config.errors import InputError, JobError
 from humpgate.config.site import Site
-from humpgate.service.calibration.braking import consist_of
+from humpgate.control.consist import Consist, vehicles_of
 from humpgate.service.calibration.cut import Cut
 from humpgate.service.calibration.estimates import Estimate, estimates_of
 from humpgate.service.calibration.fit import Fit, fit
@@ -81,8 +81,8 @@ def _usable_cuts(evidence: Evidence) -> list[Cut]:
     cuts = []
     for passages in evidence.passages.values():
         for passage in passages:
-            consist = consist_of(passage)
-            if (readings := readings_of(passage, consist.axles_m)) is None:
+            consist = Consist(vehicles_of(passage.site, passage.wagons, listed=passage.weighed))
+            if (readings := readings_of(passage, np.array(consist.axles_m))) is None:
                 evidence.left_out["too few sensor readings"] += 1
             else:
                 cuts.append(Cut(passage, consist, readings))

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from humpgate.config.checks import physical_findings
 from humpgate.config.errors import InputError
 from humpgate.config.findings import Finding, RefusedFile
 from humpgate.config.loader import load_site
 from humpgate.config.plc_checks import plc_access_problems, plc_errors, plc_warnings
 from humpgate.config.site import Site
 from humpgate.config.wiring import broker_access_problems, wiring_warnings
+from humpgate.service.check.physics import physical_findings
 
 
 def check_site(path: Path) -> tuple[Site | None, list[Finding]]:

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from humpgate.config.checks import physical_findings
+from humpgate.service.check.physics import physical_findings
 from tests.support import ore_yard
 
 TIPPLER, MASTER = "positions.tippler", "positions.master"
@@ -53,8 +53,8 @@ def test_a_weight_type_retarder_limits_its_own_force():
 
 
 def test_capacity_follows_the_energy_balance_over_a_change_of_gradient():
-    # 640 kJ of braking. The wagon's centre falls 4 ‰ for 15.25 m and 50 ‰ for 21.25 m, less 1 N/kN.
-    gained_kj = 22 * 9.81 * (3 * 15.25 + 49 * 21.25) / 1000
+    # 640 kJ of braking. The wagon's centre falls 4 ‰ for 15.25 m and 50 ‰ for 21.25 m, less 1.75 N/kN.
+    gained_kj = 22 * 9.81 * (2.25 * 15.25 + 48.25 * 21.25) / 1000
     fastest = math.sqrt(2**2 + 2 * (640 - gained_kj) / (22 + 4 * 0.42))
     steep = {f"{TIPPLER}.gradient_changes": [{"from_m": 10, "gradient_permille": 50}]}
     assert findings(steep | {f"{TIPPLER}.traffic.entry_mps": fastest - 0.01}) == []

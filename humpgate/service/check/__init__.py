@@ -1,0 +1,1 @@
+"""What `humpgate check` finds out about a site file without any equipment."""
