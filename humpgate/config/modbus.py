@@ -12,6 +12,7 @@ _DEFAULT_PORTS = {"tcp": 502, "rtu+tcp": 502}
 _SERIAL = "rtu://"
 DEFAULT_BAUD = 19200
 REQUEST_BYTES = 8
+EMPTY_REPLY_BYTES = 5
 FRAME_GAP_BYTES = 3.5
 
 
@@ -20,8 +21,10 @@ class ModbusLine(Section):
     """`tcp://HOST:PORT`, `rtu+tcp://HOST:PORT` for RTU frames over TCP, or a serial port: `rtu:///dev/ttyUSB0`."""
     poll_ms: int = Field(default=10, ge=1, le=500)
     """How often each unit is read. A radar that keeps its period is read once per sample instead."""
-    timeout_ms: int = Field(default=250, ge=5, le=5000)
-    """How long a unit may take to answer, beyond the time on the serial wire."""
+    timeout_ms: int | None = Field(default=None, ge=5, le=5000)
+    """How long a unit may take to answer, beyond the time on the wire: 100 on a serial port, else 250."""
+    parallel_reads: int | None = Field(default=None, ge=1, le=64)
+    """Modbus TCP: reads that may await their answers at once. Left out: 1, or 16 on a very busy line."""
     baud: int | None = Field(default=None, ge=1200, le=4_000_000)
     """Speed of the serial line; 19200 on a serial port. Give it also for a line behind a TCP converter."""
     parity: Literal["none", "even", "odd"] = "even"
@@ -59,14 +62,15 @@ class ModbusLine(Section):
         return self.url.lower().startswith("rtu")
 
     @property
+    def timeout_s(self) -> float:
+        return (self.timeout_ms or (100 if self.device else 250)) / 1000
+
+    @property
     def byte_s(self) -> float:
         """Time on the serial wire for one byte; 0 when no such wire is known."""
         baud = self.baud or (DEFAULT_BAUD if self.device else None)
         return (9 + (self.parity != "none") + self.stop_bits) / baud if baud else 0.0
 
-    def reply_s(self, registers: int) -> float:
-        return (5 + 2 * registers) * self.byte_s
-
     def read_s(self, registers: int) -> float:
         """Time on the serial wire for one read: request, reply and the silence after each."""
-        return (REQUEST_BYTES + 2 * FRAME_GAP_BYTES) * self.byte_s + self.reply_s(registers)
+        return (REQUEST_BYTES + EMPTY_REPLY_BYTES + 2 * registers + 2 * FRAME_GAP_BYTES) * self.byte_s

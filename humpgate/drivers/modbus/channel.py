@@ -15,7 +15,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 from pymodbus.transport.serialtransport import SerialTransport
 
-from humpgate.config.modbus import DEFAULT_BAUD, FRAME_GAP_BYTES, REQUEST_BYTES, ModbusLine
+from humpgate.config.modbus import DEFAULT_BAUD, EMPTY_REPLY_BYTES, FRAME_GAP_BYTES, REQUEST_BYTES, ModbusLine
 from humpgate.drivers.reconnect import LinkError, describe
 from humpgate.drivers.sensing.source import Block
 
@@ -53,6 +53,7 @@ class _Request:
     reply: asyncio.Future[tuple[bytes, float] | None]
     """The PDU and when it came; None when the time is up."""
     timer: asyncio.TimerHandle | None = None
+    has_turn: bool = True
 
     def is_answered_by(self, unit: int, pdu: bytes) -> bool:
         if unit != self.unit or len(pdu) < 2:
@@ -67,17 +68,18 @@ def serial_parity(line: ModbusLine) -> str:
     return "N" if os.path.realpath(line.device or "").startswith("/dev/pts/") else line.parity[0].upper()
 
 
-class Channel(asyncio.Protocol):
-    def __init__(self, line: ModbusLine, counters: Counter[str]) -> None:
+class Channel(asyncio.BufferedProtocol):
+    def __init__(self, line: ModbusLine, counters: Counter[str], parallel_reads: int = 1) -> None:
         self.heard_at = time.monotonic()
         """When the last usable reply came."""
         self._line = line
         self._counters = counters
         self._framer = (FramerRTU if line.rtu else FramerSocket)(DecodePDU(is_server=False))
+        self._rtu, self._byte_s = line.rtu, line.byte_s
         self._gap_s = FRAME_GAP_BYTES * line.byte_s if line.rtu else 0.0
         self._transport: asyncio.Transport | None = None
-        self._turn = asyncio.Lock()
-        self._holder: _Request | None = None
+        self._turn = asyncio.Semaphore(1 if line.rtu else parallel_reads)
+        self._inbox = bytearray(4096)
         self._buffer = b""
         self._transaction = 0
         self._pending: dict[int, _Request] = {}
@@ -93,7 +95,7 @@ class Channel(asyncio.Protocol):
                 self._transport = port = SerialTransport(loop, self, line.device, *settings)
                 port.setup()
             else:
-                async with asyncio.timeout(max(CONNECT_TIMEOUT_S, line.timeout_ms / 1000)):
+                async with asyncio.timeout(max(CONNECT_TIMEOUT_S, line.timeout_s)):
                     self._transport, _ = await loop.create_connection(lambda: self, *line.address)
         except Exception as error:
             raise LinkError(f"cannot open {line.url}: {describe(error)}") from None
@@ -120,7 +122,7 @@ class Channel(asyncio.Protocol):
             raise Refused(pdu[1])
         key = (unit, len(registers))
         trip = self._least_trip_s[key] = min(arrived - sent, self._least_trip_s.get(key, math.inf))
-        longer_back = self._line.reply_s(len(registers)) - REQUEST_BYTES * self._line.byte_s
+        longer_back = (EMPTY_REPLY_BYTES + 2 * len(registers) - REQUEST_BYTES) * self._byte_s
         return Block(pdu[2:], sent, arrived - min(trip, max(0.0, trip + longer_back) / 2), arrived)
 
     async def _exchange(
@@ -130,7 +132,6 @@ class Channel(asyncio.Protocol):
         loop = asyncio.get_running_loop()
         request = _Request(unit, function, count, loop.create_future())
         await self._turn.acquire()
-        self._holder = request
         self._transaction = transaction = self._framer.next_transaction_id(self._transaction)
         try:
             if (quiet := self.heard_at + self._gap_s - time.monotonic()) > 0:
@@ -145,7 +146,7 @@ class Channel(asyncio.Protocol):
         if reply is None or (reply[0][0] != function and reply[0][1] in _GATEWAY_EXCEPTIONS):
             if self._transport is None:
                 raise LinkError(_CLOSED)
-            if self._line.rtu:
+            if self._rtu:
                 self._out_of_step.add(unit)
             raise NoAnswer(f"unit {unit} does not answer")
         return reply[0], sent, reply[1]
@@ -157,9 +158,9 @@ class Channel(asyncio.Protocol):
             self._buffer = b""
         self._pending[transaction] = request
         wire_s = self._line.read_s(request.count)
-        timeout = wire_s + self._line.timeout_ms / 1000
+        timeout = wire_s + self._line.timeout_s
         patience = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((request.unit, request.count), 0.0)
-        hold = timeout if self._line.rtu else min(patience, timeout)
+        hold = timeout if self._rtu else min(patience, timeout)
         request.timer = asyncio.get_running_loop().call_later(hold, self._give_way, request, timeout - hold)
         pdu = bytes([request.function]) + address.to_bytes(2) + request.count.to_bytes(2)
         sent = time.monotonic()
@@ -174,16 +175,23 @@ class Channel(asyncio.Protocol):
             _resolve(request, None)
 
     def _release(self, request: _Request) -> None:
-        if self._holder is request:
-            self._holder = None
+        if request.has_turn:
+            request.has_turn = False
             self._turn.release()
+
+    def get_buffer(self, sizehint: int) -> bytearray:
+        # Spares asyncio a new buffer of 256 kB for every reply.
+        return self._inbox
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.data_received(bytes(self._inbox[:nbytes]))
 
     def data_received(self, data: bytes) -> None:
         arrived = time.monotonic()
         self._buffer += data
         while self._buffer:
             # pymodbus would log this, or wait for a length that no frame has.
-            if not self._line.rtu and any(self._buffer[2:5]):
+            if not self._rtu and any(self._buffer[2:5]):
                 break
             used, unit, transaction, pdu = self._framer.decode(self._buffer[:MAX_FRAME_BYTES])
             if not used:

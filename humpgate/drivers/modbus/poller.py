@@ -4,12 +4,11 @@ import asyncio
 import time
 from collections import Counter
 
-import structlog
-
+from humpgate.config.sensors import Radar
 from humpgate.config.site import Site
 from humpgate.config.wiring import WiredUnit, units_on
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
-from humpgate.drivers.reconnect import REMINDER_S, LinkError, Reconnector
+from humpgate.drivers.reconnect import LinkError, Reconnector
 from humpgate.drivers.sensing.source import Emit, Source
 from humpgate.drivers.sensing.units import build_source
 
@@ -17,8 +16,8 @@ from humpgate.drivers.sensing.units import build_source
 BACK_OFF_S = (0.0, 0.25, 1.0)
 # A connection on which no unit answers for this long may be half open.
 SILENCE_S = 0.75
-
-log = structlog.get_logger()
+READS_PER_S_IN_TURN = 400
+MAX_PARALLEL_READS = 16
 
 
 class ModbusPoller:
@@ -27,7 +26,7 @@ class ModbusPoller:
         self._line = site.modbus[line_name]
         self._link = Reconnector(f"modbus {line_name}")
         self._units = [(unit, build_source(unit, emit, self.counters)) for unit in units_on(site, line_name)]
-        self._warned_at: dict[str, float] = {}
+        self._refusal = ""
 
     @property
     def up(self) -> bool:
@@ -36,15 +35,25 @@ class ModbusPoller:
 
     @property
     def detail(self) -> str:
-        return "" if self.up else self._link.detail
+        return "" if self.up else self._refusal or self._link.detail
 
     async def run(self) -> None:
         if not self._units:
             await asyncio.Event().wait()
         await self._link.run(self._connection)
 
+    def _reads_needed(self) -> int:
+        """Some servers take only one request at a time, so only a busy line overlaps them."""
+        poll_ms = self._line.poll_ms
+        periods_ms = [
+            max(poll_ms, unit.settings.period_ms) if isinstance(unit.settings, Radar) else poll_ms
+            for unit, _ in self._units
+        ]
+        rate = sum(1000 / period_ms for period_ms in periods_ms)
+        return 1 if rate <= READS_PER_S_IN_TURN else MAX_PARALLEL_READS
+
     async def _connection(self) -> None:
-        channel = Channel(self._line, self.counters)
+        channel = Channel(self._line, self.counters, self._line.parallel_reads or self._reads_needed())
         untried = {unit.key for unit, _ in self._units}
         try:
             await channel.open()
@@ -53,6 +62,7 @@ class ModbusPoller:
                     polls.create_task(self._poll(channel, unit, source, untried))
         finally:
             channel.close()
+            self._refusal = ""
             if self._link.up:
                 self.counters["disconnects"] += 1
 
@@ -67,11 +77,12 @@ class ModbusPoller:
                 block = await channel.read(settings.unit, settings.table, registers)
             except (NoAnswer, Refused) as error:
                 self.counters["timeouts" if isinstance(error, NoAnswer) else "refusals"] += 1
+                self._refusal = str(error) if isinstance(error, Refused) else ""
                 untried.discard(unit.key)
                 if not untried and time.monotonic() - channel.heard_at > SILENCE_S:
                     raise LinkError("no unit answers") from None
                 if failures:
-                    self._warn(unit, str(error))
+                    source.warn(str(error))
                 pause = BACK_OFF_S[min(failures, len(BACK_OFF_S) - 1)]
                 # Backing off spares the other units, so it is short when none of them answers either.
                 due = time.monotonic() + max(period_s, pause if untried else min(pause, BACK_OFF_S[1]))
@@ -85,9 +96,3 @@ class ModbusPoller:
                 source.settle()
                 due = source.next_poll(max(due + period_s, block.earliest + period_s / 2))
             await asyncio.sleep(due - time.monotonic())
-
-    def _warn(self, unit: WiredUnit, reason: str) -> None:
-        now = time.monotonic()
-        if now - self._warned_at.get(unit.key, now - 2 * REMINDER_S) > REMINDER_S:
-            self._warned_at[unit.key] = now
-            log.warning("sensor unit cannot be read", unit=unit.key, reason=reason)

@@ -50,12 +50,14 @@ class Session(aiomqtt.Client):
         )
         self._client.connect_timeout = self.timeout
         self._client.disable_logger()
+        # While this is set, paho builds costly arguments for it after every message, also at QoS 0.
+        self._client.on_publish = None
         self._receive = receive
         self._loop_thread = threading.get_ident()
         self._answers: dict[int, asyncio.Future[bool]] = {}
         self._unsent_bytes = 0
         self._unanswered_pings = 0
-        self._dialling = False
+        self._dialling = True
         self._closed = False
 
     def send(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int | None:
@@ -80,6 +82,7 @@ class Session(aiomqtt.Client):
             return False
         answer: asyncio.Future[bool] = self._loop.create_future()
         self._answers[message_id] = answer
+        self._client.on_publish = self._on_publish
         try:
             async with asyncio.timeout(2 * self.timeout):
                 return await answer
@@ -87,6 +90,8 @@ class Session(aiomqtt.Client):
             return False
         finally:
             self._answers.pop(message_id, None)
+            if not self._answers:
+                self._client.on_publish = None
 
     async def watch(self) -> None:
         """Raise when the broker goes or freezes. Counting pings keeps a stall of ours from being blamed."""
@@ -115,14 +120,16 @@ class Session(aiomqtt.Client):
 
     def _client_connect(self) -> None:
         """Runs in a thread, which outlives a cancelled attempt."""
-        self._dialling = True
         try:
             super()._client_connect()
         finally:
-            self._dialling = False
-            if self._closed:
-                with suppress(RuntimeError):
-                    self._loop.call_soon_threadsafe(self.close)
+            with suppress(RuntimeError):
+                self._loop.call_soon_threadsafe(self._finish_dialling)
+
+    def _finish_dialling(self) -> None:
+        self._dialling = False
+        if self._closed:
+            self.close()
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if threading.get_ident() != self._loop_thread:

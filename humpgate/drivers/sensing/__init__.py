@@ -1,1 +1,1 @@
-"""From the bytes of a sensor unit to events, with no I/O. Modbus and MQTT share all of it."""
+"""From the bytes of a sensor unit to events, with no socket or timer. Modbus and MQTT share all of it."""

@@ -22,11 +22,13 @@ class EventSequence:
         self._lost = 0
 
     def note_head(self, head: int, now: float, *, in_order: bool) -> None:
-        """`in_order` says that no newer head has been given, so one that fell means a restart."""
+        """`in_order` says that no newer head has been given, so one that fell low means a restart."""
         if in_order and self._head is not None and self._gap(self._head, head) < 0:
-            self._newest = 0
-            self._seen.clear()
             self.awaited.clear()
+            self._newest = head
+            if head <= MAX_AWAITED:
+                self._newest = 0
+                self._seen.clear()
         self._head = head
         self._reach(head, now)
         if self._newest is not None and self._gap(head, self._newest) > MAX_AWAITED:

@@ -6,8 +6,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
+import structlog
+
 from humpgate.config.sensors import Ds2, Radar
 from humpgate.control.events import Event
+from humpgate.drivers.reconnect import REMINDER_S
 from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder
 from humpgate.drivers.sensing.values import BadData, MessageReader, Values
@@ -18,6 +21,8 @@ FUTURE_S = 0.25
 MAX_MESSAGES_PER_S = 500
 MAX_BOOTS = 4
 BOOT_MEMORY_S = 10.0
+
+log = structlog.get_logger()
 
 Emit = Callable[[Event], None]
 Clock = Callable[[], float]
@@ -68,8 +73,8 @@ class Source(ABC):
     def __init__(
         self, position: str, settings: Ds2 | Radar, emit: Emit, now: Clock, counters: Counter[str]
     ) -> None:
-        self.last_refusal: BadData | None = None
         self._position = position
+        self._kind = "ds2" if isinstance(settings, Ds2) else "radar"
         self._emit = emit
         self._now = now
         self._counters = counters
@@ -78,6 +83,7 @@ class Source(ABC):
         self._messages = MessageReader(self._decoder.layout)
         self._second_ends = -math.inf
         self._allowance = 0
+        self._warned_at = -math.inf
 
     def take_block(self, block: Block) -> None:
         try:
@@ -98,6 +104,11 @@ class Source(ABC):
         """Emit what was waiting for time to pass, and say when to be called again. May be infinite."""
         return math.inf
 
+    def warn(self, reason: str) -> None:
+        if (now := self._now()) - self._warned_at >= REMINDER_S:
+            self._warned_at = now
+            log.warning("sensor data unusable", position=self._position, sensor=self._kind, reason=reason)
+
     def next_poll(self, usual: float) -> float:
         return usual
 
@@ -109,7 +120,8 @@ class Source(ABC):
 
     def _refuse(self, refusal: BadData) -> None:
         self._counters[refusal.counter] += 1
-        self.last_refusal = refusal.with_traceback(None)
+        if refusal.counter != "duplicates":
+            self.warn(str(refusal))
 
     def _spend_allowance(self, now: float) -> None:
         """Only what would become an event counts, so junk cannot crowd out the unit on its own topic."""

@@ -14,10 +14,16 @@ async def serial_port(device: Path) -> AsyncIterator[str]:
     """Link `device` to one end of a null-modem cable, and give the name of the other end."""
     import tty
 
-    # A link left by a simulator that was killed points to a pseudo-terminal; anything else may be equipment.
-    if device.is_symlink() and str(device.readlink()).startswith("/dev/pts/"):
+    among_devices = device.parent.resolve().is_relative_to("/dev")
+    if (
+        not among_devices
+        and device.is_symlink()
+        and not device.exists()
+        and device.resolve().is_relative_to("/dev/pts")
+    ):
+        # Left by a simulator that was killed.
         device.unlink()
-    if os.path.lexists(device) or device.absolute().is_relative_to("/dev"):
+    if among_devices or os.path.lexists(device):
         raise JobError(
             f"the simulators do not take over {device}; in a copy of the site file, "
             "give the line a path that is free, such as rtu:///tmp/line"

@@ -126,7 +126,7 @@ async def test_the_simulators_never_replace_an_existing_serial_port(tmp_path):
 
 @asynccontextmanager
 async def scripted_line(scheme, first_reply):
-    """A unit whose registers hold their own address. `first_reply` turns its first frame into what it sends."""
+    """A unit whose registers hold their own address. `first_reply` spoils its first frame."""
 
     async def handle(reader, writer):
         mischief = first_reply
