@@ -28,6 +28,7 @@ from humpgate.service.housekeeping import Housekeeping
 from humpgate.service.journal.codec import prepare_codec
 from humpgate.service.journal.notes import Stopped
 from humpgate.service.journal.site_copy import SiteCopy
+from humpgate.service.journal.snapshot import code_fingerprint
 from humpgate.service.journal.writer import JournalWriter
 from humpgate.service.loop import ControlLoop
 from humpgate.service.plcs import Plcs
@@ -85,6 +86,7 @@ class Gateway:
     def _start(self) -> None:
         # Built now, so that the first cut does not wait for them.
         prepare_codec()
+        code_fingerprint()
         for topic in TOPICS:
             topic.model.model_rebuild()
         self.journal.start()

@@ -91,7 +91,7 @@ class Housekeeping:
             self._journal.note(now, ClockAnchor(now + offset))
         if count % ROUNDS_PER_METRICS == 0:
             self._telemetry.send(METRICS, now, self._metrics(now))
-            self._journal.offer(self._loop.core, quiet=health.quiet)
+            self._journal.offer(self._loop.core, time.monotonic(), quiet=health.quiet)
             systemd.notify("WATCHDOG=1")
         if count and count % ROUNDS_PER_NOTE == 0:
             self.note_performance(now)

@@ -11,6 +11,7 @@ from humpgate.service.journal.state import Letter, StateStore
 from humpgate.service.topics import STATUS, TOPICS, Topic, find_topic
 
 MAX_LETTERS = 20_000
+MAX_UNSENT = 1000
 RETRY_S = 0.1
 FLUSH_WITHIN_S = 1.0
 
@@ -23,6 +24,7 @@ class Publisher:
         self._ids = (f"{gateway}/{number}" for number in itertools.count())
         self._root, self._retains = "", False
         self._outbox: deque[Letter] = deque()
+        self._unsent: deque[tuple[Topic, str, bytes]] = deque(maxlen=MAX_UNSENT)
         self._posted = asyncio.Event()
         self._retained: dict[str, bytes] = {}
         """What the broker should hold."""
@@ -41,11 +43,17 @@ class Publisher:
             self._retained.pop(path, None)
         if topic.durable:
             self._post(Letter(next(self._ids), path, payload, topic.retained))
-        elif not self._publish(topic, path, payload) and topic.retained:
+        elif self._publish(topic, path, payload):
+            return
+        elif topic.retained:
             self._wrong.add(path)
+        elif topic.qos:
+            self._unsent.append((topic, path, payload))
 
     def repair(self) -> None:
-        """Put right the retained topics that an outage, an earlier run or another gateway left wrong."""
+        """Catch up after an outage, and put right what an earlier run or another gateway left retained."""
+        while self._unsent and self._publish(*self._unsent[0]):
+            self._unsent.popleft()
         for path in sorted(self._wrong):
             topic = find_topic(path)
             if topic is None or (topic.durable and self._outbox):

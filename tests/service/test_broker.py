@@ -2,6 +2,8 @@
 
 import json
 
+from humpgate.control.decisions import Learned
+from humpgate.control.events import LearningRestored
 from humpgate.service.journal.reader import read_journal
 from humpgate.service.journal.state import StateStore
 from tests.service.harness import ROOT, exit_code, kill, running_yard
@@ -14,7 +16,7 @@ def undelivered(site):
     return [letter.topic for letter in store.undelivered]
 
 
-async def test_results_and_alarms_outlast_a_broker_outage_and_a_kill(tmp_path):
+async def test_results_and_alarms_outlast_a_broker_outage_and_a_kill_as_does_learning(tmp_path):
     async with running_yard(tmp_path) as yard:
         gateway = await yard.gateway()
         await yard.heard.wait("status", state="online")
@@ -34,6 +36,10 @@ async def test_results_and_alarms_outlast_a_broker_outage_and_a_kill(tmp_path):
         assert heard.all("alarms/broker-lost")[0]["active"]
         await eventually(lambda: not undelivered(yard.site))
         assert len(heard.all("positions/tippler/result")) == 1
+
+    killed, restarted = read_journal(yard.site_file)
+    (learned,) = killed.entries(Learned)
+    assert [entry.item.state for entry in restarted.entries(LearningRestored)] == [learned.item.state]
 
 
 async def test_retained_topics_are_put_right_at_the_start_and_after_a_broker_restart(tmp_path):

@@ -1,6 +1,7 @@
 import asyncio
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
 import jsonschema
@@ -18,20 +19,17 @@ SCHEMAS = Path(__file__).parents[2] / "docs" / "schemas"
 
 @pytest.fixture
 async def demo(tmp_path):
-    """The demo's process, its descendants, and a listener on its broker, once the gateway is online."""
+    """The demo's process and its descendants, once it has started them all."""
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-m", "humpgate", "demo", "--cuts", "2", "--json", "--keep", tmp_path),
         stdout=asyncio.subprocess.PIPE,
     )
-    tasks = []
     try:
-        await eventually((tmp_path / "simulate.log").exists)
-        heard = Listener(load_site(tmp_path / "site.toml").mqtt)
-        tasks.append(asyncio.create_task(heard.link.run()))
-        await heard.wait("status", state="online")
-        yield process, psutil.Process(process.pid).children(recursive=True), heard
+        descendants = partial(psutil.Process(process.pid).children, recursive=True)
+        await eventually(lambda: (tmp_path / "run.log").exists(), 60)
+        await eventually(lambda: any("run" in each.cmdline() for each in descendants()))
+        yield process, descendants()
     finally:
-        await cancel_all(tasks)
         await kill(process)
 
 
@@ -45,9 +43,12 @@ def alive(processes):
     return [process for process in processes if runs(process)]
 
 
-async def test_the_demo_brakes_cuts_at_both_positions_and_its_traffic_fits_the_schemas(demo):
-    process, descendants, heard = demo
+async def test_the_demo_brakes_cuts_at_both_positions_and_its_traffic_fits_the_schemas(demo, tmp_path):
+    process, descendants = demo
+    heard = Listener(load_site(tmp_path / "site.toml").mqtt)
+    listening = asyncio.create_task(heard.link.run())
     output = await asyncio.wait_for(process.stdout.read(), 120)
+    await cancel_all([listening])
     assert await exit_code(process) == 0
     assert not alive(descendants)
 
@@ -68,7 +69,7 @@ async def test_the_demo_brakes_cuts_at_both_positions_and_its_traffic_fits_the_s
 
 
 async def test_killing_the_demo_leaves_no_process_behind(demo):
-    process, descendants, _ = demo
+    process, descendants = demo
     assert len(descendants) >= 3
     await kill(process)
     await eventually(lambda: not alive(descendants))

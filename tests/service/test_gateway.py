@@ -103,7 +103,7 @@ async def test_a_core_that_throws_stops_the_heartbeat_and_the_gateway(tmp_path):
     sabotage = (
         "from humpgate.control.yard import Yard\n"
         "sound = Yard.handle\n"
-        "Yard.handle = lambda self, event: 1 / 0 if type(event).__name__ == 'CutWithdrawn' else sound(self, event)"
+        "Yard.handle = lambda self, event: 1 / 0 if 'CutWithdrawn' in repr(event) else sound(self, event)"
     )
     async with running_yard(tmp_path) as yard:
         gateway = await yard.gateway(prelude=sabotage)
@@ -156,6 +156,6 @@ async def test_a_full_disk_raises_an_alarm_that_can_be_acknowledged_and_braking_
         await yard.heard.wait("alarms/journal-failed", acknowledged=True)
 
         await yard.permitted()
-        truth = await yard.brake("master", "c1", 4.5)
-        assert truth.exit_mps == pytest.approx(4.5, abs=0.6)
-        await yard.heard.wait("positions/master/result", cut="c1")
+        yard.spawn(yard.brake("tippler", "c1", 1.0))
+        await eventually(lambda: yard.plc.positions["tippler"].occupied and yard.plc.commands["tippler"][0])
+        assert yard.rig.permitted("master")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,6 +12,8 @@ from humpgate.service.journal.codec import encode
 
 # Commands that differ for less than this are the same command, given at a slightly different moment.
 SAME_MOMENT_S = 0.02
+
+_Commands = dict[tuple[type, str], Decision]
 
 
 @dataclass(slots=True)
@@ -65,36 +67,36 @@ def every_difference(steps: Iterable[Step]) -> Iterator[Difference]:
 
 
 def partings(steps: Iterable[Step]) -> Iterator[Difference]:
-    """For each cut, the first command that differs.
+    """For each cut the first stages that differ, and the first permit or signal that does.
 
-    From there on the sensors on record show a cut that was braked otherwise, so later ones mean nothing.
+    From there on the record shows a cut that was braked otherwise, and valves that ignore the new commands.
+    So later stages for that cut mean nothing, nor does any later permit.
     """
-    recorded: dict[tuple[type, str], Decision] = {}
-    replayed: dict[tuple[type, str], Decision] = {}
+    recorded: _Commands = {}
+    replayed: _Commands = {}
     apart: dict[tuple[type, str], Difference] = {}
-    cuts: dict[str, str] = {}
+    rolling: dict[str, str | None] = {}
     told: dict[str, str | None] = {}
     for step in steps:
-        for key, difference in list(apart.items()):
-            if step.event.t - difference.event.t > SAME_MOMENT_S:
-                del apart[key]
-                if told.get(key[1], "") != difference.cut:
-                    told[key[1]] = difference.cut
-                    yield difference
-        cuts |= {d.position: d.cut for d in step.recorded if isinstance(d, PositionState) and d.cut}
-        now_recorded, now_replayed = _commands(step.recorded), _commands(step.replayed)
-        recorded |= now_recorded
-        replayed |= now_replayed
-        for key in now_recorded | now_replayed:
+        for (kind, subject), difference in apart.items():
+            cut = rolling.get(subject)
+            is_news = cut not in (None, told.get(subject)) if kind is StagesWanted else subject not in told
+            if is_news and step.event.t - difference.event.t > SAME_MOMENT_S:
+                told[subject] = cut if kind is StagesWanted else None
+                yield replace(difference, cut=cut)
+        rolling |= {state.position: state.cut for state in step.recorded if isinstance(state, PositionState)}
+        changes = _commands(step.recorded), _commands(step.replayed)
+        recorded |= changes[0]
+        replayed |= changes[1]
+        for key in changes[0] | changes[1]:
             if key not in recorded or key not in replayed or recorded[key] == replayed[key]:
                 apart.pop(key, None)
             elif key not in apart:
-                sides = [recorded[key]], [replayed[key]]
-                apart[key] = Difference(step.unix_s, step.event, *sides, cut=cuts.get(key[1]))
+                apart[key] = Difference(step.unix_s, step.event, [recorded[key]], [replayed[key]])
 
 
-def _commands(decisions: list[Decision]) -> dict[tuple[type, str], Decision]:
-    commands: dict[tuple[type, str], Decision] = {}
+def _commands(decisions: list[Decision]) -> _Commands:
+    commands: _Commands = {}
     for decision in decisions:
         if isinstance(decision, StagesWanted | PermitWanted):
             commands[type(decision), decision.position] = decision

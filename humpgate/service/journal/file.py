@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from humpgate.control.events import Event
 from humpgate.service import VERSION
 from humpgate.service.journal import folder
 from humpgate.service.journal.codec import Item, encode
 from humpgate.service.journal.site_copy import SiteCopy
+from humpgate.service.journal.snapshot import code_fingerprint
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"HUMP")
@@ -36,6 +37,7 @@ class Header(BaseModel):
     run: str
     site: str
     version: str = VERSION
+    code: str = Field(default_factory=code_fingerprint)
     shadow: bool = False
     part: int = 0
     """Counts a run's files from 0."""

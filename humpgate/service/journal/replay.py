@@ -12,7 +12,7 @@ from humpgate.control.events import Event, PositionEvent, Wake
 from humpgate.service import VERSION
 from humpgate.service.journal.differences import CoreFailed, Difference, Step, every_difference, partings
 from humpgate.service.journal.reader import Part, Run
-from humpgate.service.journal.snapshot import restore_snapshot
+from humpgate.service.journal.snapshot import code_fingerprint, restore_snapshot
 
 # A live wake-up comes a little late, so one that is overdue by less than this may still be on record.
 WAKE_GRACE_S = 0.002
@@ -30,8 +30,11 @@ class Replay:
 
     def differences(self) -> Iterator[Difference]:
         site = self.other_site or self.run.site()
-        if self.run.version != VERSION:
-            self.remarks.append(f"recorded by humpgate {self.run.version}; this is {VERSION}")
+        if (code := self.run.parts[0].header.code) != code_fingerprint():
+            self.remarks.append(
+                f"recorded by humpgate {self.run.version} (control code {code}); "
+                f"this is {VERSION} ({code_fingerprint()})"
+            )
         for parts in _unbroken(self.run.parts):
             steps = self._steps(parts)
             try:
@@ -49,7 +52,7 @@ class Replay:
         if part.header.part == 0:
             return build_core(site, shadow=self.run.shadow)
         reason = "it has no snapshot from this version"
-        if self.run.version == VERSION and (snapshot := part.snapshot()) is not None:
+        if part.header.code == code_fingerprint() and (snapshot := part.snapshot()) is not None:
             try:
                 return restore_snapshot(snapshot)
             except ValueError as error:

@@ -1,10 +1,16 @@
 """The core's whole state, so that a file replays exactly after those before it have been deleted."""
 
+import hashlib
 import io
 import pickle
+from functools import cache
+from pathlib import Path, PurePath
 from types import MethodType
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
+
+import humpgate
 from humpgate.config.base import Section
 from humpgate.control.core import Core
 
@@ -14,16 +20,25 @@ _HARMLESS = {
     "collections": {"deque", "defaultdict", "Counter", "OrderedDict"},
     "functools": {"partial"},
     "itertools": {"count"},
-    "pathlib": {"Path", "PosixPath"},
-    "pathlib._local": {"Path", "PosixPath"},
-    "numpy": {"dtype", "ndarray"},
-    "numpy._core.multiarray": {"_reconstruct", "scalar"},
-    "numpy._core.numeric": {"_frombuffer"},
+    __name__: {"_numbers"},
 }
 
 
+@cache
+def code_fingerprint() -> str:
+    """Tells apart two builds that share a version number. A snapshot fits only the code that took it."""
+    package, digest = Path(humpgate.__file__).parent, hashlib.sha256()
+    for source in sorted([*package.glob("control/**/*.py"), *package.glob("config/*.py")]):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
 def take_snapshot(core: Core) -> bytes:
-    return pickle.dumps(core, protocol=5)
+    stream = io.BytesIO()
+    pickler = pickle.Pickler(stream, protocol=5)
+    pickler.dispatch_table = _NUMPY_REDUCERS
+    pickler.dump(core)
+    return stream.getvalue()
 
 
 def restore_snapshot(snapshot: bytes) -> Core:
@@ -41,6 +56,8 @@ class _CoreUnpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) == ("builtins", "getattr"):
             return _control_method
+        if module.partition(".")[0] == "pathlib":
+            return PurePath
         if name in _HARMLESS.get(module, ()):
             return super().find_class(module, name)
         if module.startswith((_CONTROL, "humpgate.config.")) and "__" not in name:
@@ -56,3 +73,18 @@ def _control_method(owner: object, name: str) -> MethodType:
     if isinstance(method, MethodType) and method.__func__.__module__.startswith(_CONTROL):
         return method
     raise pickle.UnpicklingError(f"{name} is no method of the control core")
+
+
+def _reduce_numbers(value: Any) -> tuple[Any, ...]:
+    """numpy's own pickles can be made to hold raw pointers, so arrays travel as plain bytes."""
+    shape = value.shape if isinstance(value, np.ndarray) else None
+    order = "F" if value.flags.fnc else "C"
+    return _numbers, (value.tobytes(order), value.dtype.str, shape, order)
+
+
+def _numbers(data: bytes, kind: str, shape: tuple[int, ...] | None, order: Literal["C", "F"]) -> Any:
+    values = np.frombuffer(data, kind)
+    return values[0] if shape is None else values.reshape(shape, order=order).copy(order)
+
+
+_NUMPY_REDUCERS: dict[type, Any] = dict.fromkeys([np.ndarray, *np.sctypeDict.values()], _reduce_numbers)

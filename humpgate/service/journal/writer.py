@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import structlog
@@ -16,6 +16,7 @@ from humpgate.control.events import Event
 from humpgate.service.journal import folder
 from humpgate.service.journal.codec import Item
 from humpgate.service.journal.file import Header, JournalFile
+from humpgate.service.journal.fork import in_fork
 from humpgate.service.journal.notes import Note
 from humpgate.service.journal.site_copy import SiteCopy
 from humpgate.service.journal.snapshot import take_snapshot
@@ -38,7 +39,7 @@ class _Seam(NamedTuple):
 
     t: float
     unix_s: float
-    snapshot: bytes | None
+    snapshot: Callable[[], bytes] | None
     after_gap: bool
 
 
@@ -71,7 +72,10 @@ class JournalWriter:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join(CLOSE_WITHIN_S)
+        if self._thread.is_alive():
+            self._thread.join(CLOSE_WITHIN_S)
+        else:
+            self._work()
 
     @property
     def failure(self) -> str:
@@ -84,17 +88,13 @@ class JournalWriter:
     def note(self, t: float, note: Note) -> None:
         self._enqueue((t, note))
 
-    def offer(self, core: Core, *, quiet: bool) -> None:
+    def offer(self, core: Core, t: float, *, quiet: bool) -> None:
         """Call between events. A new file needs a snapshot, which waits for a quiet moment if it can."""
         caught_up = self._overflowed and not self._queue
         if not (caught_up or self._need >= (1.0 if quiet else 1.25)):
             return
-        try:
-            snapshot = take_snapshot(core)
-        except Exception as error:
-            snapshot = None
-            log.warning("the next journal file will replay only after the one before", reason=str(error))
-        self._queue.append(_Seam(time.monotonic(), time.time(), snapshot, self._overflowed))
+        unix_s = t + time.time() - time.monotonic()
+        self._queue.append(_Seam(t, unix_s, in_fork(lambda: take_snapshot(core)), self._overflowed))
         self._overflowed, self._need = False, 0.0
 
     def _enqueue(self, record: _Record) -> None:
@@ -109,14 +109,18 @@ class JournalWriter:
         closing = False
         while not closing:
             closing = self._closing.wait(COMMIT_EVERY_S)
-            try:
-                self._write_queue()
-            except Exception as error:
-                self._close_file()
-                self._fail(error)
-            if closing or time.monotonic() >= self._retry_at:
-                self._recover()
+            self.commit(retry=closing)
         self._close_file()
+
+    def commit(self, *, retry: bool = False) -> None:
+        """Write what is queued. Once started, the thread does this."""
+        try:
+            self._write_queue()
+        except Exception as error:
+            self._close_file()
+            self._fail(error)
+        if retry or time.monotonic() >= self._retry_at:
+            self._recover()
 
     def _recover(self) -> None:
         try:
@@ -137,8 +141,9 @@ class JournalWriter:
         for _ in range(len(self._queue)):
             entry = self._queue.popleft()
             if isinstance(entry, _Seam):
+                snapshot = _collect(entry)
                 self._write(batch)
-                self._begin_file(entry)
+                self._begin_file(entry, snapshot)
                 batch = []
             else:
                 batch.append(entry)
@@ -151,7 +156,7 @@ class JournalWriter:
             self.counters["records"] += self._file.append(self._items(batch))
             self._need = self._file.record_bytes() / self._file_bytes
 
-    def _begin_file(self, seam: _Seam) -> None:
+    def _begin_file(self, seam: _Seam, snapshot: bytes | None) -> None:
         header = Header(
             run=self._run,
             site=self._site.site,
@@ -167,7 +172,7 @@ class JournalWriter:
         # The new file needs room to run over, and for its write-ahead log.
         folder.make_room(directory, self._limit_bytes - 3 * self._file_bytes, shadow=self._shadow)
         self._file = JournalFile(
-            directory, header, self._copy, seam.snapshot, self._standing.inputs(), self._file_bytes / 4
+            directory, header, self._copy, snapshot, self._standing.inputs(), self._file_bytes / 4
         )
         self._need = 0.0
 
@@ -184,3 +189,13 @@ class JournalWriter:
                 yield from ((first.t, decision) for decision in second)
             elif isinstance(first, float) and isinstance(second, Note):
                 yield first, second
+
+
+def _collect(seam: _Seam) -> bytes | None:
+    try:
+        return None if seam.snapshot is None else seam.snapshot()
+    except OSError as error:
+        log.warning(
+            "no snapshot: this journal file replays exactly only after the one before", reason=str(error)
+        )
+        return None

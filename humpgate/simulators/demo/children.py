@@ -26,6 +26,10 @@ class Child:
             async for line in self.process.stdout:
                 yield line
 
+    async def logged(self, words: str) -> None:
+        while words.encode() not in self.log.read_bytes():
+            await asyncio.sleep(0.05)
+
     async def watch(self) -> NoReturn:
         """Raise JobError when it ends."""
         code = await self.process.wait()

@@ -60,15 +60,22 @@ async def _show(site_file: Path, stop: asyncio.Event, cuts: int | None, seed: in
         start = stack.enter_async_context
         broker = await start(Broker(site.mqtt))
         simulators = await start(child(site_file.parent, "simulate", site_file, f"--seed={seed}", "--json"))
-        gateway = await start(child(site_file.parent, "run", site_file))
-        jobs = [stop.wait(), watcher.link.run(), gateway.watch(), _read_truths(simulators, watcher)]
+
+        async def run_gateway() -> None:
+            # Any sooner, and the demo would open with an alarm.
+            await simulators.logged("simulating")
+            await (await start(child(site_file.parent, "run", site_file))).watch()
+
+        jobs = [stop.wait(), watcher.link.run(), run_gateway(), _read_truths(simulators, watcher)]
         if as_json:
             await until_first(*jobs, _pass_results(watcher, cuts, _print_json))
             return
+        dashboard = await start(child(site_file.parent, "dashboard", site_file, "--port=0"))
         view.say(f"Simulated site {site.site}, braked by a real gateway over Modbus, MQTT and OPC UA.")
+        view.say((await anext(dashboard.lines(), b"The dashboard did not start.")).decode().strip())
         view.say(f"Watch its topics: mosquitto_sub -h {LOOPBACK} -p {broker.port} -t 'humpgate/#' -v")
         view.say("'exit' is the gateway's estimate; 'error' is the true exit less the target.\n")
-        await until_first(*jobs, view.run(), _pass_results(watcher, cuts, view.add))
+        await until_first(*jobs, dashboard.watch(), view.run(), _pass_results(watcher, cuts, view.add))
         view.sum_up()
 
 

@@ -19,7 +19,7 @@ class Dispatcher:
     def __init__(self, site: Site) -> None:
         self._root = site_root(site.site)
         self._waiting: dict[str | None, asyncio.Future[Reply]] = {}
-        self.link = MqttLink(site.mqtt.with_login(site.mqtt.simulator_login), "dispatcher")
+        self.link = MqttLink(site.mqtt, "dispatcher")
         self.link.subscribe(self._root + PUBLICATIONS[decisions.Reply].path, self._hear, qos=1)
 
     async def run(self) -> None:
