@@ -1,0 +1,58 @@
+"""What keeps other web sites, and too many clients, away from the dashboard."""
+
+import ipaddress
+from collections.abc import Collection
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+MAX_CONNECTIONS = 200
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(HEADERS)
+
+
+def only_known_hosts(names: Collection[str]) -> Middleware:
+    """A foreign page can point its own DNS name at us and so read the yard. It cannot do so with an address."""
+    known = {"localhost", *(name.lower().rstrip(".") for name in names)}
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host = request.headers.get("Host", "").lower()
+        host = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0].rstrip(".")
+        if host not in known and not _is_address(host):
+            raise web.HTTPForbidden(
+                text="The dashboard does not answer to this host name. "
+                "Use its IP address, or start it with --allow-host NAME.\n"
+            )
+        return await handler(request)
+
+    return check
+
+
+def _is_address(host: str) -> bool:
+    try:
+        ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    return True
+
+
+def admit(server: web.Server) -> web.RequestHandler:
+    """Make room for a connection by dropping the oldest, so that stuck clients lock nobody out."""
+    transports = [each.transport for each in server.connections if each.transport is not None]
+    for transport in transports[: 1 - MAX_CONNECTIONS]:
+        transport.abort()
+    return server()

@@ -1,0 +1,24 @@
+// The train's plan, on a hump site.
+
+import { alarming, byId, quiet, show, table } from "./dom.js";
+import { NOTHING, bareSpeed, count, fixed, speedUnit } from "./format.js";
+
+export function showPlan(site, live) {
+  byId("plan-panel").hidden = !site.hump;
+  const plan = live.get("hump/plan");
+  const cuts = plan?.cuts ?? [];
+  const ahead = cuts.filter((cut) => cut.status !== "done");
+  show(byId("plan-note"), plan?.train && `${plan.train} · ${cuts.length - ahead.length} of ${count(cuts.length, "cut")} done`);
+  if (!ahead.length) return show(byId("plan"), quiet(cuts.length ? "Every cut is on its track." : "No train is listed."));
+  const unit = speedUnit();
+  const columns = [
+    ["Cut", null, (cut) => `${cut.status === "rolling" ? "▸ " : ""}${cut.cut}`],
+    ["Track", null, (cut) => cut.track],
+    ["Mass", "t", (cut) => fixed(cut.mass_t)],
+    ["Hump", unit, (cut) => bareSpeed(cut.humping_mps)],
+    ["Targets", unit, (cut) => Object.values(cut.targets_mps).map((mps) => bareSpeed(mps)).join(" › ")],
+    ["Margin", "s", (cut) => (cut.margin_s < 0 ? alarming(fixed(cut.margin_s, 1)) : fixed(cut.margin_s, 1))],
+    ["At", null, (cut) => cut.limit ?? NOTHING],
+  ];
+  show(byId("plan"), table(columns, ahead, (cut) => (cut.status === "rolling" ? "chosen" : null)));
+}
