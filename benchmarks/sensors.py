@@ -110,6 +110,30 @@ async def measure(title: str, site: Site, first_position: int = 0) -> None:
     )
 
 
+async def resume_s(broker: Broker, transport: str) -> float:
+    """The longest time from the return of a server or broker to the next sample, over five outages."""
+    site = radar_site(broker.settings, 1, transport)
+    events: list[Event] = []
+    drivers = (MqttSensors(site, events.append), ModbusPoller(site, "line", events.append))
+    tasks = [asyncio.create_task(driver.run()) for driver in drivers]
+    times = []
+    for outage in range(5):
+        await broker.stop()
+        await asyncio.sleep(2 + outage / 10)
+        await broker.start()
+        async with FieldUnits(site, epoch=0.0, seed=outage) as field:
+            back = time.monotonic()
+            events.clear()
+            while not events:
+                field.feed([RadarReading("0", time.monotonic(), 4.0)])
+                await asyncio.sleep(PERIOD_S)
+            times.append(events[0].t - back)
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks)
+    return max(times)
+
+
 def spread(seconds: list[float]) -> str:
     ordered = sorted(seconds)
     return " / ".join(f"{1000 * ordered[int(share * len(ordered))]:.2f}" for share in (0.5, 0.99))
@@ -126,6 +150,8 @@ async def main() -> None:
         with child(flood, broker.settings):
             title = f"1 on MQTT, beside a topic with {FLOOD_PER_S:,} junk messages a second"
             await measure(title, radar_site(broker.settings, 2, "MQTT"), first_position=1)
+        for transport in ("Modbus TCP", "MQTT"):
+            print(f"{transport} resumes within {await resume_s(broker, transport):.2f} s")
 
 
 if __name__ == "__main__":

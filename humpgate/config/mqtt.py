@@ -41,6 +41,8 @@ class Mqtt(Login):
     """The authority that signed the broker's certificate, in PEM form. Left out, the system's are trusted."""
     timeout_ms: int = Field(default=1000, ge=100, le=30_000)
     """A broker that takes longer to answer counts as lost."""
+    dashboard_login: Login | None = None
+    """The dashboard's login, so that it needs no right to publish. Left out, it uses the gateway's."""
     simulator_login: Login | None = None
     """Simulators only: the login of the simulated sensors, where the gateway's may not publish as one."""
 

@@ -4,7 +4,7 @@ import asyncio
 import struct
 from collections import Counter
 from collections.abc import Iterator
-from typing import get_args
+from typing import cast, get_args
 
 from humpgate.config.fields import ByteOrder
 from humpgate.config.sensors import Ds2, Radar
@@ -17,7 +17,7 @@ from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder, RadarFrame
 from humpgate.drivers.sensing.source import Block
 from humpgate.drivers.sensing.survey import Heard, Problem, find_faults, find_problem, round_trips
-from humpgate.drivers.sensing.values import BadData
+from humpgate.drivers.sensing.values import BadData, RegisterReader
 
 READS = 4
 PAUSE_S = 0.2
@@ -147,9 +147,19 @@ def _listing(unit: WiredUnit, block: Block) -> Finding:
         number = value >> quantity.bit & 1 if isinstance(value, int) and quantity.bit is not None else value
         scaled = ""
         if quantity.unit and isinstance(number, int | float):
-            scaled = f" = {number * quantity.factor:.7g} {'m/s' if name == 'speed' else 's'}"
+            scaled = f" = {number * quantity.factor:.10g} {'m/s' if name == 'speed' else 's'}"
         rows.append(f"  {address:>5}  {raw:<9}  {name:<11}  {number}{scaled}")
+    if isinstance(settings, Radar) and decoder.layout["speed"].registers == 2 and values["speed"]:
+        rows.append(f"  speed in each byte order, m/s: {_speed_by_order(settings, block)}")
     data: dict[str, object] = {"address": start, "registers": list(words)}
     if heard := _judge(settings, [block])[0]:
         data["decoded"] = heard[-1][1]._asdict()
     return Finding(unit.key, "\n".join(rows), data=data)
+
+
+def _speed_by_order(settings: Radar, block: Block) -> str:
+    """Without a clock to check, only the engineer can tell a plausible speed from the true one."""
+    speed, base = settings.layout()["speed"], settings.address - settings.block().start
+    orders = {order: speed.model_copy(update={"byte_order": order}) for order in get_args(ByteOrder)}
+    values = RegisterReader(orders).read(block.data, base)
+    return ", ".join(f"{order} {cast(float, value) * speed.factor:.4g}" for order, value in values.items())

@@ -19,6 +19,11 @@ class RadarFrame(NamedTuple):
     speed_mps: float | None
     fault: bool
 
+    @property
+    def taken(self) -> float | None:
+        """The best that its clock says about when the sample was taken."""
+        return self.time if self.sample_time is None else self.sample_time
+
 
 class StatusFrame(NamedTuple):
     boot: int | None

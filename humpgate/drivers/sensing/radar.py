@@ -60,10 +60,14 @@ class RadarSource(Source):
             # Registers alone cannot show that they are fresh; only a change does.
             run.last, self._changed_at = frame, block.latest - self._frozen_s
         elif self._is_new_in_registers(frame, run.last, block.latest):
-            previous_at = self._last_at
-            self._take(frame, run, frame.sample_time, block.latest - window / 2, block.latest)
-            on_time = abs(self._last_at - previous_at - self._period_s) < PERIOD_TOLERANCE * self._period_s
-            if on_time and frame.sample_time is not None:
+            if frame.sample_time is None:
+                self._take(frame, run, block.latest - window / 2, block.latest)
+                return
+            at = run.clock.to_ours(frame.sample_time, block.latest)
+            on_time = abs(at - self._last_at - self._period_s) < PERIOD_TOLERANCE * self._period_s
+            is_next = self._counted_since(run.last, frame) == 1
+            self._take(frame, run, at, block.latest)
+            if on_time and is_next:
                 self._wait_s = max(0.0, self._wait_s - WAIT_DOWN_S * aimed)
                 self._due = self._last_at + self._period_s + self._wait_s
         elif aimed:
@@ -82,39 +86,41 @@ class RadarSource(Source):
     def _on_message(self, values: Values, arrived: float) -> None:
         frame = self._decoder.radar(values)
         run = self._runs.state(frame.boot, arrived)
-        if (sent := frame.sample_time if frame.time is None else frame.time) is not None:
+        if (sent := frame.taken if frame.time is None else frame.time) is not None:
             run.clock.observe(sent, arrived)
-        elif frame.seq is not None and run.last is not None and run.last.seq is not None:
-            ahead = signed_gap(frame.seq - run.last.seq, self._decoder.counter_wrap)
-            # A counter that stays behind belongs to a radar that restarted without saying so.
-            if ahead == 0 or (ahead < 0 and arrived - run.last_heard < STALE_S):
-                raise BadData("duplicates", "the sample is not newer than the last")
-        self._take(frame, run, sent if frame.sample_time is None else frame.sample_time, arrived, arrived)
+        self._take(
+            frame, run, arrived if frame.taken is None else run.clock.to_ours(frame.taken, arrived), arrived
+        )
 
-    def _take(self, frame: RadarFrame, run: _Run, taken: float | None, guess: float, now: float) -> None:
-        """`taken` is the sample's time on the radar's clock. Without one, `guess` serves."""
-        at = guess if taken is None else run.clock.to_ours(taken, now)
-        if taken is not None and run.last is not None and run.clock_steps == run.clock.steps:
-            before = run.last.time if run.last.sample_time is None else run.last.sample_time
-            ahead = signed_gap(taken - (before or 0.0), self._decoder.clock_wrap_s)
-            if (
-                ahead == 0
-                or (ahead < 0 and now - run.last_heard < STALE_S)
-                or frame.seq == run.last.seq is not None
-            ):
-                raise BadData("duplicates", "the sample is not newer than the last")
+    def _take(self, frame: RadarFrame, run: _Run, at: float, now: float) -> None:
+        if not self._follows(frame, run, now):
+            raise BadData("duplicates", "the sample is not newer than the last")
         check_age(now - at, STALE_S)
-        if frame.seq is None and frame.time is None and frame.sample_time is None:
+        if frame.seq is None and frame.taken is None:
             self._check_moves(frame, run.last, now)
         self._spend_allowance(now)
-        if frame.seq is not None and run.last is not None and run.last.seq is not None:
-            skipped = signed_gap(frame.seq - run.last.seq, self._decoder.counter_wrap) - 1
-            self._counters["lost_samples"] += max(0, int(skipped))
+        self._counters["lost_samples"] += max(0, self._counted_since(run.last, frame) - 1)
         self._counters["clock_steps"] += run.clock.steps - run.clock_steps
-        run.last, run.last_heard, run.clock_steps = frame, now, run.clock.steps
         self._counters["samples"] += 1
+        run.last, run.last_heard, run.clock_steps = frame, now, run.clock.steps
         self._last_at = max(min(at, now), self._last_at)
         self._emit(RadarSample(self._now(), self._position, self._last_at, frame.speed_mps, frame.fault))
+
+    def _follows(self, frame: RadarFrame, run: _Run, now: float) -> bool:
+        """Whether the frame is newer than the last sample, by the radar's clock or else by its counter."""
+        if run.last is None or run.clock_steps != run.clock.steps:
+            return True
+        ahead: float = self._counted_since(run.last, frame)
+        if ahead and frame.taken is not None and run.last.taken is not None:
+            ahead = signed_gap(frame.taken - run.last.taken, self._decoder.clock_wrap_s)
+        # After a silence, what seems older comes from a radar that wrapped, or restarted without saying so.
+        return ahead > 0 or (ahead < 0 and now - run.last_heard >= STALE_S)
+
+    def _counted_since(self, last: RadarFrame | None, frame: RadarFrame) -> int:
+        """How far the counter moved; 1 where there is none."""
+        if last is None or last.seq is None or frame.seq is None:
+            return 1
+        return int(signed_gap(frame.seq - last.seq, self._decoder.counter_wrap))
 
     def _check_moves(self, frame: RadarFrame, last: RadarFrame | None, now: float) -> None:
         if last is None or frame.speed_mps != last.speed_mps:

@@ -12,10 +12,11 @@ from humpgate.config.modbus import ModbusLine
 from humpgate.control.events import AxlePassed, Ds2Alive, RadarSample
 from humpgate.drivers.modbus.channel import Channel, NoAnswer
 from humpgate.drivers.modbus.poller import ModbusPoller
-from humpgate.simulators.plant.readings import CoilsCrossed
+from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading
+from humpgate.simulators.wire.field import FieldUnits
 from humpgate.simulators.wire.ports import free_port
 from tests.drivers.sensors.wire import Freezer, live_units, of, running, tcp_server
-from tests.support import eventually, ore_yard
+from tests.support import eventually, ore_yard, ore_yard_document
 
 RADAR = {"modbus": "trackside", "unit": 2, "pickup_m": -12.0}
 
@@ -77,6 +78,24 @@ async def test_one_dead_unit_does_not_stall_the_others_on_its_line():
             assert poller.counters["timeouts"] == 0, "the radar had to wait out the dead unit"
 
 
+async def test_overlapping_reads_on_a_busy_line_each_get_their_own_answer():
+    master = ore_yard_document()["positions"]["master"]
+    del master["ds2"]
+    positions = {f"positions.p{n}": master | {"radar": RADAR | {"unit": 10 + n}} for n in range(24)}
+    site, events = yard(**positions), []
+    async with (
+        FieldUnits(site, epoch=0.0) as field,
+        running(ModbusPoller(site, "trackside", events.append).run()),
+    ):
+
+        def all_heard():
+            field.feed(RadarReading(f"p{n}", time.monotonic(), n / 4) for n in range(24))
+            return len({sample.position for sample in of(events, RadarSample)}) == 24
+
+        await eventually(all_heard)
+    assert all(s.speed_mps == pytest.approx(int(s.position[1:]) / 4) for s in of(events, RadarSample))
+
+
 async def test_a_dead_unit_on_a_serial_line_is_asked_seldom_and_taken_back(tmp_path):
     site, events = yard(f"rtu://{tmp_path}/line", line={"timeout_ms": 30, "baud": 115200}), []
     poller = ModbusPoller(site, "trackside", events.append)
@@ -89,8 +108,9 @@ async def test_a_dead_unit_on_a_serial_line_is_asked_seldom_and_taken_back(tmp_p
             await eventually(lambda: of(events, Ds2Alive))
 
 
-async def test_polling_starts_when_the_server_appears_and_resumes_after_its_restart():
-    site, events = yard(), []
+@pytest.mark.parametrize("serial", [False, True], ids=["tcp", "serial"])
+async def test_polling_starts_when_the_server_appears_and_resumes_after_its_restart(serial, tmp_path):
+    site, events = yard(f"rtu://{tmp_path}/line" if serial else None), []
     poller = ModbusPoller(site, "trackside", events.append)
     async with running(poller.run()):
         for _ in range(2):

@@ -1,6 +1,8 @@
 import asyncio
 import json
+import struct
 import sys
+import time
 
 import pytest
 
@@ -10,7 +12,8 @@ from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.drivers.mqtt.probe import probe_broker
 from humpgate.simulators.plant.readings import CoilsCrossed
 from humpgate.simulators.wire.ports import free_port, free_ports
-from tests.drivers.sensors.wire import live_units, running
+from tests.drivers.sensors.foreign import radar_block
+from tests.drivers.sensors.wire import live_units, running, tcp_server
 from tests.support import ORE_YARD, eventually, ore_yard
 
 
@@ -54,6 +57,27 @@ async def test_an_address_off_by_one_and_a_wrong_word_order_are_both_named():
         "ds2": 'it makes sense with byte_order = "CDAB"',
         "radar": "it makes sense with address = 100; addresses count from 0",
     }
+
+
+@pytest.mark.parametrize("address", [99, 101])
+async def test_an_address_off_by_one_is_named_also_where_the_server_has_those_registers(address):
+    async def roomy_server(reader, writer):
+        while True:
+            number, unit, function, start, count = struct.unpack(">4s2xBBHH", await reader.readexactly(12))
+            now = time.monotonic()
+            memory = bytes(200) + radar_block(now, int(20 * now)) + bytes(200)
+            body = bytes([unit, function, 2 * count]) + memory[2 * start :][: 2 * count]
+            writer.write(number + len(body).to_bytes(2) + body)
+
+    async with tcp_server(roomy_server) as port:
+        findings = await probe_line(yard(port, radar={"address": address}), "trackside")
+    assert "address = 100" in fixes(findings)["radar"]
+
+
+async def test_a_radar_with_no_clock_shows_its_speed_in_each_byte_order():
+    bare = {"fields": {"speed": {"offset": 0, "type": "float32", "unit": "m/s"}}}
+    findings = await probe_units({"radar": bare | {"byte_order": "CDAB"}}, radar=bare)
+    assert any("CDAB 4" in finding.text for finding in findings)
 
 
 async def test_a_number_copied_from_a_manual_and_a_missing_unit_are_both_named():
