@@ -32,6 +32,10 @@ class Queue:
         self._waiting: list[Announcement] = []
         self._doubtful: deque[Announcement] = deque(maxlen=_LOOK_AHEAD)
         """Given away on poor evidence, so their cuts may yet come."""
+        self._chosen: Announcement | None = None
+        self._taken: list[Announcement] = []
+        """The latest cut's announcement, and all that it took from the queue to reach it."""
+        self._disputed = False
         self._head_since = 0.0
         self.next_expiry = math.inf
 
@@ -57,6 +61,8 @@ class Queue:
         self._become([each for each in self._waiting if each.id != cut_id], now)
 
     def take(self, now: float) -> None:
+        self.close(self._chosen)
+        self._chosen, self._taken = self.head, self._waiting[:1]
         self._become(self._waiting[1:], now)
 
     def expire(self, now: float) -> None:
@@ -67,29 +73,35 @@ class Queue:
 
     def exchange(
         self, refuted: Announcement, fits: Callable[[Announcement], bool], now: float
-    ) -> Announcement | None:
-        """The sensors contradict the announcement that a cut took. Find the one that it should have had."""
-        earlier = next((each for each in self._doubtful if each is not refuted and fits(each)), None)
-        if earlier is not None:
-            self._doubtful.remove(earlier)
-            if refuted not in self._doubtful:
-                self._become([refuted, *self._waiting], now)
-            return earlier
-        if refuted not in self._doubtful:
-            self._doubtful.append(refuted)
-        for index, later in enumerate(self._waiting[:_LOOK_AHEAD]):
-            if fits(later):
-                for skipped in (refuted, *self._waiting[:index]):
-                    self._on_missing(skipped)
-                self._doubtful.extend(self._waiting[: index + 1])
-                self._become(self._waiting[index + 1 :], now)
-                return later
-        return None
+    ) -> Announcement:
+        """The sensors contradict a cut's announcement. Give it one that fits, or else the one that it began with.
 
-    def forget_doubts(self) -> None:
-        """A cut matched its announcement, so the oldest doubt is less likely to matter."""
-        if self._doubtful:
+        Only the latest cut may choose again, and it may do so as often as its evidence grows.
+        """
+        if refuted is not self._chosen:
+            return refuted
+        first, ahead = self._taken[0], list(dict.fromkeys([*self._taken, *self._waiting]))
+        better = next(filter(fits, [*self._doubtful, *ahead[: 1 + _LOOK_AHEAD]]), first)
+        count = ahead.index(better) + 1 if better in ahead else 0
+        self._chosen, self._disputed = better, True
+        # When it is an earlier cut, the first announcement is still to be used, and counts as waiting too.
+        self._taken = ahead[:count] or [first]
+        self._become(ahead[count:], now)
+        return better
+
+    def close(self, announcement: Announcement | None) -> None:
+        """The cut with this announcement will not choose again."""
+        if announcement is None or announcement is not self._chosen:
+            return
+        if announcement in self._doubtful:
+            self._doubtful.remove(announcement)
+        elif self._disputed:
+            self._doubtful.extend(self._taken)
+            for skipped in self._taken[:-1]:
+                self._on_missing(skipped)
+        elif self._doubtful:
             self._doubtful.popleft()
+        self._chosen, self._taken, self._disputed = None, [], False
 
     def _deadline(self, announcement: Announcement) -> float:
         if announcement.expires_at is not None:

@@ -30,7 +30,9 @@ class CutAlarms:
         cuts = [cut for cut in cuts if cut.confirmed]
         self._caused = {cut: self._caused.get(cut, set()) for cut in cuts}
         for cut in cuts:
-            if cut.weak and self._raise("weak-braking", cut) and cut.announcement is not None:
+            # Until its tail is seen, an unannounced cut may just be longer than the default.
+            sized = cut.announcement is not None or cut.complete or cut.reported
+            if sized and cut.weak and self._raise("weak-braking", cut) and cut.announcement is not None:
                 for later in sorted(cut.announcement.awaited_at):
                     self._alarms.update(
                         "weak-braking", later, True, f"cut {cut.id} is coming from {self._position}"

@@ -24,7 +24,7 @@ _TIMING = (1.0, 0.1, 0.004, 0.5, 1.8)
 _FORCE = (1.0, 0.06, 0.001, 0.4, 1.8)
 _SENSOR_PLACE = (0.0, 0.04, 0.0005, -0.4, 0.4)
 _FORCES_TOGETHER, _RETARDER_FORCES_TOGETHER, _TIMINGS_TOGETHER = 0.15, 0.08, 0.15
-_RETARDER_DRIFT = 0.006
+_RETARDER_DRIFT = 0.01
 
 
 class _Stored(BaseModel):
@@ -38,7 +38,7 @@ class _Stored(BaseModel):
 
 
 class Learning:
-    """A normal belief about the equipment. Each cut's estimator starts from it and hands back a better one."""
+    """A normal belief about the equipment. Each cut's estimator starts from it and improves it."""
 
     def __init__(self, layout: Layout) -> None:
         kinds = [_FADE, _PULL]
@@ -79,6 +79,17 @@ class Learning:
         # What is never observed must not grow more doubtful than it began.
         shrink = np.sqrt(np.minimum(1, self._widest / np.diag(covariance)))
         self.covariance = covariance * np.outer(shrink, shrink)
+
+    def force(self, retarder: int) -> float:
+        return float(self.mean[self.force_indices[retarder]].mean())
+
+    def relearn_force(self, retarder: int, ratio: float) -> None:
+        """The retarder has changed faster than drift allows, as when its shoes get oily or are cleaned."""
+        forces = self.force_indices[retarder]
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        mean[forces] *= ratio / self.force(retarder)
+        covariance[forces, forces] += _RETARDER_FORCES_TOGETHER**2
+        self.absorb(mean, covariance)
 
     def dumps(self) -> str:
         return _Stored.model_construct(

@@ -27,10 +27,9 @@ class Caps:
         self._layout = layout
         self._consist = consist
         self._max_force_ratio = max_force_ratio
-        self._vouched = [trusted and vehicle.listed for vehicle in consist.vehicles]
         self._masses_t = [
-            vehicle.mass_t if vouched else min(vehicle.mass_t, vehicle.build.tare_t)
-            for vehicle, vouched in zip(consist.vehicles, self._vouched, strict=True)
+            vehicle.mass_t if trusted and vehicle.listed else min(vehicle.mass_t, vehicle.build.tare_t)
+            for vehicle in consist.vehicles
         ]
         self._zones = self._find_zones()
 
@@ -39,11 +38,14 @@ class Caps:
         consist = self._consist
         total_t = consist.inertia_t * _WORST_FRICTION / grip.at_most - (consist.inertia_t - consist.mass_t)
         masses_t = []
-        for vehicle, vouched, mass_t in zip(consist.vehicles, self._vouched, self._masses_t, strict=True):
+        for vehicle, mass_t in zip(consist.vehicles, self._masses_t, strict=True):
             axles = len(vehicle.build.axles_m)
             others = len(consist.axles_m) - axles
-            # A listed empty may really be one, with all the extra weight in its neighbours.
-            proven_t = total_t - others * _HEAVIEST_AXLE_T if vouched else total_t * axles / (axles + others)
+            proven_t = total_t * axles / (axles + others)
+            if (
+                vehicle.listed
+            ):  # a listed empty may really be one, with all the extra weight in its neighbours
+                proven_t = max(min(proven_t, vehicle.mass_t), total_t - others * _HEAVIEST_AXLE_T)
             masses_t.append(max(mass_t, min(proven_t, axles * _HEAVIEST_AXLE_T)))
         if masses_t != self._masses_t:
             self._masses_t = masses_t

@@ -131,7 +131,7 @@ class PositionControl:
         for cut in self._tracker.cuts:
             intact = cut.pulses and sensors.ds2_gap_at < cut.pulses[0].event.t
             if intact and cut.left_at is None and not (cut.complete or cut.trouble):
-                identity.check_axles(cut, self.queue, event.t - _PULSE_DELAY_S, event.t)
+                identity.check_axles(cut, event.t - _PULSE_DELAY_S)
 
     def _on_report(self, report: events.PlcReport) -> bool:
         """Returns whether only the stages changed."""
@@ -175,8 +175,8 @@ class PositionControl:
         cut.sensors_lost |= self._sensors.ds2_fresh is False
         if not cut.reported:
             cut.weigh()
-            identity.check_weight(cut, self.queue, now)
-        progress = review(cut, self._tracker, self.queue, now)
+            identity.check_announcement(cut, self.queue, now)
+        progress = review(cut, self._tracker, now)
         braking = self._steering.braking_of(cut)
         braking.commanded &= CONDUCT[self._mode].obeyed or cut.entered is None or cut.left_at is not None
         if progress in (Progress.SETTLED, Progress.GONE) and not cut.reported:
@@ -189,15 +189,15 @@ class PositionControl:
         braking = self._steering.braking_of(cut)
         result = result_of(cut, braking, now)
         self._out.append(result)
+        self.queue.close(cut.announcement)
         self._cut_alarms.on_result(cut, result)
+        learned = learn_from(cut, braking, result)
         if cut.trouble is None:
             self._sensors.note_cut(cut)
-            self.retarders.note_cut(result.force_ratios)
+            self.retarders.note_cut(result)
         if cut.announcement is not None and (cut.weak or cut.too_light):
             cut.announcement.grip = cut.grip.ratio
-        elif cut.trusted:
-            self.queue.forget_doubts()
-        if learn_from(cut, braking, result):
+        if learned:
             self._out.append(Learned(self.context.name, self.context.learning.dumps()))
 
     def _drop(self, cut: Cut) -> None:

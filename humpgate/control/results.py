@@ -60,7 +60,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
 def learn_from(cut: Cut, braking: Braking, result: CutResult) -> bool:
     """Only a cut that was understood may teach. Returns whether this one did."""
     strays = sum(pulse.axle is None for pulse in cut.pulses)
-    if cut.trouble or not was_measured(cut) or strays > 1 or not cut.trusted:
+    if cut.trouble or not was_measured(cut) or strays > 1:
         return False
     learning = cut.context.learning
     learning.entry_mps += _NEW_CUT_SHARE * (min(15.0, max(1.0, result.entry_mps)) - learning.entry_mps)

@@ -7,12 +7,15 @@ from statistics import median
 
 from humpgate.control.alarms import AlarmBoard
 from humpgate.control.context import Context
+from humpgate.control.decisions import CutResult
 from humpgate.control.events import PlcReport
 
 _FOLLOW_S = 1.0
 """Beyond twice the dead time, for a command to show in StageActual."""
 _WEAK_BELOW, _RECOVERED_ABOVE = 0.7, 0.8
 _TREND_CUTS = 5
+_STEP_CUTS, _STEP_FACTOR = 3, 1.3
+"""So many cuts in a row, this far to one side of the learned force, are no coincidence."""
 
 
 class RetarderHealth:
@@ -80,14 +83,18 @@ class RetarderHealth:
         self._differs_since = [now] * len(self._stuck)
         self._refresh()
 
-    def note_cut(self, force_ratios: Sequence[float | None]) -> None:
-        for index, ratio in enumerate(force_ratios):
-            if ratio is not None:
-                self._ratios[index].append(ratio)
-                limit = _RECOVERED_ABOVE if self._weak[index] else _WEAK_BELOW
-                self._weak[index] = (
-                    len(self._ratios[index]) == _TREND_CUTS and median(self._ratios[index]) < limit
-                )
+    def note_cut(self, result: CutResult) -> None:
+        learning = self._context.learning
+        for index, (ratio, ratios) in enumerate(zip(result.force_ratios, self._ratios, strict=True)):
+            if ratio is None:
+                continue
+            ratios.append(ratio)
+            limit = _RECOVERED_ABOVE if self._weak[index] else _WEAK_BELOW
+            self._weak[index] = len(ratios) == _TREND_CUTS and median(ratios) < limit
+            latest, learned = list(ratios)[-_STEP_CUTS:], learning.force(index)
+            stepped = max(latest) < learned / _STEP_FACTOR or min(latest) > learned * _STEP_FACTOR
+            if stepped and len(latest) == _STEP_CUTS and result.announced:
+                learning.relearn_force(index, median(latest))
         self._report("retarder-weak", self._weak)
 
     def _refresh(self) -> None:

@@ -64,6 +64,12 @@ class VirtualYard:
         for each in (event,) if self.tamper is None else self.tamper(event):
             heapq.heappush(self._pending, (each.t, next(self._order), each))
 
+    def restart(self, core: Core) -> None:
+        """Put a new gateway in the old one's place."""
+        self.core = core
+        self._pending.clear()
+        self._linked.clear()
+
     def announce(self, arrival: Arrival) -> None:
         targets = {arrival.position: arrival.target_mps}
         self.post(events.CutAnnounced(self.now, arrival.cut.id, arrival.cut.listed, targets))
@@ -149,7 +155,7 @@ class VirtualYard:
                     promptly = key in reports and moved_at > now - STEP_S
                     noticed = moved_at + self._rng.uniform(*_READ_BACK_S) if promptly else now
                     reports[key] = seen
-                    self.post(events.PlcReport(noticed, key, *seen))
+                    self.post(events.PlcReport(min(noticed, now), key, *seen))
         for signal in self._inputs:
             value = self.plant.signals.get(signal.name)
             if signal.plc not in self.unreachable and reports.get(f"signal/{signal.name}") != value:

@@ -4,7 +4,7 @@ import math
 
 from humpgate.control.controllers.interface import Controller
 from humpgate.control.controllers.leads import LEADS
-from humpgate.control.controllers.nominal import free_gain, known_strength, sufficient_stage
+from humpgate.control.controllers.nominal import free_gain, next_stage
 from humpgate.control.decisions import CutResult
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
@@ -34,10 +34,10 @@ class DeltaV(Controller):
             self._stage, self._released = 0, True
             self._settled_at = now + self.layout.retarders[-1].release_s
         elif now >= self._settled_at and (self._stage or excess_mps > _REAPPLY_MPS * self._released):
-            # The stage rises only when the present one would not even do with its margin spent.
-            strength = known_strength(cut) * (1.2 if self._stage else 1.0)
-            stage = sufficient_stage(self.layout, cut.consist, motion, cut.target_mps, strength)
-            self._stage, self._settled_at = max(self._stage, stage), now + _RESTAGE_S
+            self._stage, self._settled_at = (
+                next_stage(cut, motion, cut.target_mps, self._stage),
+                now + _RESTAGE_S,
+            )
         return (self._stage,) * len(self.layout.retarders), now + 1.2 * TICK_S
 
     def learn(self, result: CutResult) -> None:

@@ -44,3 +44,12 @@ def known_strength(cut: Cut) -> float:
     """Force over nameplate, as far as the air gauge, a retarder's fault or a plainly odd cut shows it."""
     valves = cut.context.valves
     return cut.evident_grip * max(0.05, sum(valve.supply for valve in valves) / len(valves))
+
+
+def next_stage(cut: Cut, motion: Motion, aim_mps: float, present: int) -> int:
+    """For on-off braking. The stage rises only when the present one would not do even with its margin spent."""
+    layout = cut.context.layout
+    if cut.weak:
+        return layout.top_stage
+    strength = known_strength(cut) * (_STAGE_MARGIN if present else 1.0)
+    return max(present, sufficient_stage(layout, cut.consist, motion, aim_mps, strength))

@@ -97,6 +97,8 @@ class Predictive(Controller):
 
     def _choose(self, plan: "_Plan", surplus: float) -> int:
         rung, enough = self._rung, plan.lowest_sufficient_rung()
+        if self.cut.weak and enough > _FINISHING and plan.seconds_to_finish > 0:
+            return len(self._ladder) - 1
         if rung == _RELEASED:
             worth_mps = _WORTH_BRAKING_AGAIN_MPS if self._has_braked else _WORTH_BRAKING_MPS
             return (

@@ -4,7 +4,7 @@ import math
 
 from humpgate.control.controllers.delta_v import TICK_S
 from humpgate.control.controllers.interface import Controller
-from humpgate.control.controllers.nominal import free_gain, known_strength, sufficient_stage
+from humpgate.control.controllers.nominal import free_gain, next_stage
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 
@@ -27,8 +27,5 @@ class Relay(Controller):
         if abs(excess_mps) > settings.hysteresis_mps:
             self._on = excess_mps > 0
         if self._on and (not self._stage or excess_mps > 0.5):
-            strength = known_strength(cut) * (1.2 if self._stage else 1.0)
-            self._stage = max(
-                self._stage, sufficient_stage(self.layout, cut.consist, motion, set_mps, strength)
-            )
+            self._stage = next_stage(cut, motion, set_mps, self._stage)
         return (self._stage * self._on,) * len(self.layout.retarders), motion.t + 1.2 * TICK_S

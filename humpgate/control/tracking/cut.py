@@ -1,6 +1,5 @@
 """One cut at one position: its measurements, and the present explanation of them."""
 
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,12 +14,13 @@ from humpgate.control.tracking.dynamics import Motion, X
 from humpgate.control.tracking.estimator import Estimator
 from humpgate.control.tracking.fusion import Fusion
 from humpgate.control.tracking.grip import Grip, measure_grip
-from humpgate.control.tracking.recognition import TOLERANCE_M
+from humpgate.control.tracking.recognition import axle_at
 
 _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
-_USUAL_GRIP = (0.7, 1.35)
+USUAL_GRIP = (0.7, 1.35)
 _WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
+_ROUGH_PICKUP_M = 1.2
 _MOST_MEASUREMENTS_KEPT = 4000
 
 
@@ -69,6 +69,8 @@ class Cut:
         """Nothing has spoken against its announcement."""
         self.complete = False
         """Its tail has been seen."""
+        self.least_wagons = 1
+        self._pickup_error_m = 0.0
         self.entered: Motion | None = None
         self.left_at: float | None = None
         self.trouble: Outcome | None = None
@@ -112,7 +114,7 @@ class Cut:
         """1, unless the cut is plainly not as listed: for controllers that work from nominal figures."""
         return (
             self.grip.ratio
-            if self.grip.at_most < _USUAL_GRIP[0] or self.grip.at_least > _USUAL_GRIP[1]
+            if self.grip.at_most < USUAL_GRIP[0] or self.grip.at_least > USUAL_GRIP[1]
             else 1.0
         )
 
@@ -121,6 +123,13 @@ class Cut:
             self.measurements.append(measurement)
             if isinstance(measurement, Pulse):
                 self.pulses.append(measurement)
+        if isinstance(measurement, Entry) and not self._anchored:
+            error_m = self.context.layout.start_m - self.estimator.at(measurement.at).x
+            if abs(error_m) > _ROUGH_PICKUP_M:  # braking that never happened has misled the estimator
+                self._pickup_error_m += error_m
+                self.entered = None
+                self.explain(self.consist.vehicles)
+                return
         self._feed(measurement)
 
     def forget(self, strays: Sequence[Pulse]) -> None:
@@ -132,11 +141,9 @@ class Cut:
         context = self.context
         self.consist = Consist(vehicles)
         self.caps = Caps(context.layout, self.consist, context.max_force_ratio, trusted=self.trusted)
-        axles_m = self.consist.axles_m
         for pulse in self.pulses:
             pulse.offset_m -= head_m
-            axle = min(len(axles_m) - 1, bisect_left(axles_m, pulse.offset_m - TOLERANCE_M))
-            pulse.axle = axle if abs(axles_m[axle] - pulse.offset_m) <= TOLERANCE_M else None
+            pulse.axle = axle_at(self.consist.axles_m, pulse.offset_m)
 
         self.fusion = Fusion(
             context.layout, self.consist, context.valves, context.learning, self._first_grip()
@@ -153,7 +160,7 @@ class Cut:
     def weigh(self) -> None:
         """Bring the grip and the weight caps up to date."""
         self.grip = measure_grip(self.estimator, self.context.learning)
-        if not self._doubted and not _USUAL_GRIP[0] < self.grip.ratio < _USUAL_GRIP[1]:
+        if not self._doubted and not USUAL_GRIP[0] < self.grip.ratio < USUAL_GRIP[1]:
             self._doubted = True
             self.estimator.doubt_grip()
             self.grip = measure_grip(self.estimator, self.context.learning)
@@ -171,7 +178,7 @@ class Cut:
             place = layout.sensors_m[first.event.sensor - 1] + first.offset_m
             self.fusion.begin(first.event.at, (place, 1.0), (first.event.speed_mps, 1.0))
         elif isinstance(first, Speed):
-            place = (radar.pickup_m if radar else layout.start_m) + first.doubt_m
+            place = (radar.pickup_m if radar else layout.start_m) + first.doubt_m + self._pickup_error_m
             self.fusion.begin(first.at, (place, 1.5 + first.doubt_m), (first.speed_mps, 1.0))
         else:
             self.fusion.begin(first.at, (layout.start_m, 1.0), (self.context.learning.entry_mps, 1.0))

@@ -19,6 +19,8 @@ class Grip:
     ratio: float
     doubt: float
     """Its relative standard deviation."""
+    measured: bool
+    """There has been enough braking to tell."""
 
     @property
     def at_most(self) -> float:
@@ -45,7 +47,7 @@ def measure_grip(estimator: Estimator, learning: Learning) -> Grip:
     forces /= force
     weights[GRIP] = 1 / mean[GRIP]
     doubt = math.sqrt(max(0.0, weights.dot(estimator.covariance).dot(weights)))
-    return Grip(min(10.0, max(0.05, float(ratio))), doubt)
+    return Grip(min(10.0, max(0.05, float(ratio))), doubt, -estimator.effort.item(GRIP) > _MEASURABLE_MPS)
 
 
 def force_ratios(estimator: Estimator, learning: Learning, grip: Grip) -> tuple[float | None, ...]:

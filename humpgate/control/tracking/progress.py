@@ -3,7 +3,6 @@
 import math
 from enum import Enum, auto
 
-from humpgate.control.announcements import Queue
 from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
@@ -26,16 +25,24 @@ class Progress(Enum):
     PHANTOM = auto()
 
 
-def review(cut: Cut, tracker: Tracker, queue: Queue, now: float) -> Progress:
+def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
     estimator, layout = cut.estimator, cut.context.layout
     if now - estimator.motion.t > 2:
         estimator.advance(now - 1)
     motion = estimator.at(now)
     unmeasured_s = now - cut.fusion.measured_at
     if not cut.confirmed:
-        if motion.x > layout.start_m + 2 and len(cut.measurements) >= 10 and unmeasured_s < 0.5:
+        if (
+            motion.x > layout.start_m + (2 if tracker.occupied is not False else 10)
+            and len(cut.measurements) >= 10
+            and unmeasured_s < 0.5
+        ):
             tracker.confirm(cut, now)
-        elif unmeasured_s > _PHANTOM_S or motion.x - cut.fusion.measured_x > _PHANTOM_M or (not cut.pulses and unmeasured_s > 1 and len(cut.measurements) < 5):
+        elif (
+            unmeasured_s > _PHANTOM_S
+            or motion.x - cut.fusion.measured_x > _PHANTOM_M
+            or (not cut.pulses and unmeasured_s > 1 and len(cut.measurements) < 5)
+        ):
             return Progress.PHANTOM
     if cut.entered is None and motion.x >= layout.start_m:
         late_s = (motion.x - layout.start_m) / max(motion.v, 0.1)
@@ -43,7 +50,7 @@ def review(cut: Cut, tracker: Tracker, queue: Queue, now: float) -> Progress:
     if not cut.confirmed:
         return Progress.ROLLING
     if motion.x >= cut.exit_m:
-        return _review_leaving(cut, motion, tracker, queue)
+        return _review_leaving(cut, motion, tracker)
 
     cut.left_at = None
     if motion.v < _STOPPED_MPS:
@@ -66,7 +73,7 @@ def review(cut: Cut, tracker: Tracker, queue: Queue, now: float) -> Progress:
     return Progress.SETTLED if cut.trouble else Progress.ROLLING
 
 
-def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker, queue: Queue) -> Progress:
+def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
     now, layout = motion.t, cut.context.layout
     beyond_m, speed = motion.x - cut.exit_m, max(motion.v, 0.1)
     if cut.left_at is None:
@@ -83,7 +90,7 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker, queue: Queue) ->
     if not cut.reported or cut.trouble:
         may_be_longer = in_radar and not cut.complete and (still_there or tracker.occupied is None)
         if may_be_longer and overdue_m > (0.3 * speed if still_there else _RADAR_OVERSHOOT_M):
-            identity.lengthen(cut, queue, now)
+            identity.lengthen(cut)
             cut.left_at = None
         elif still_there and overdue_m > _TRACK_CIRCUIT_SETTLES_S * speed and not may_be_longer:
             if cut.fusion.measured_x > cut.exit_m:

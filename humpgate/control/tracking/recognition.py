@@ -8,8 +8,10 @@ from humpgate.config.stock import MAX_WAGONS_PER_CUT, WagonType
 from humpgate.control.consist import Vehicle
 
 TOLERANCE_M = 0.4
+LONGEST_COUPLING_M = 7.0
+"""From a wagon's last axle to the second axle of the next."""
 _BOGIE_WHEELBASE_M, _OVERHANG_M = 1.85, 1.65
-_FAVOUR_EXPECTED, _DISFAVOUR_UNKNOWN, _DISFAVOUR_SHIFT = 0.6, 1.5, 0.5
+_FAVOUR_EXPECTED, _DISFAVOUR_UNKNOWN, _DISFAVOUR_SHIFT = 0.6, 1.2, 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +22,11 @@ class Recognised:
     vehicles: tuple[Vehicle, ...]
     complete: bool
     """The sensors have seen that no more wagons follow."""
+
+
+def axle_at(axles_m: Sequence[float], offset_m: float) -> int | None:
+    axle = bisect_left(axles_m, offset_m - TOLERANCE_M)
+    return axle if axle < len(axles_m) and axles_m[axle] <= offset_m + TOLERANCE_M else None
 
 
 def recognise(

@@ -9,10 +9,10 @@ from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut, Entry, Measurement, Pulse, Speed
 from humpgate.control.tracking.dynamics import V
 from humpgate.control.tracking.fusion import FITS
+from humpgate.control.tracking.recognition import LONGEST_COUPLING_M
 
 _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS = 0.3
-_LONGEST_COUPLING_M = 7.0
 _PULSES_TO_CONFIRM = 3
 _ROLLING_BACK_MPS = -0.15
 
@@ -138,10 +138,10 @@ class Tracker:
             in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
                 return True
-            if not in_step or not -length_m - 1 < offset_m < length_m + _LONGEST_COUPLING_M:
+            if not in_step or not -length_m - 1 < offset_m < length_m + LONGEST_COUPLING_M:
                 continue
             cut.add(Pulse(event, offset_m, None))
-            identity.check_axles(cut, self._queue, event.at, event.t)
+            identity.check_axles(cut, event.at)
             self._split_off_follower(cut)
             return True
         return False
