@@ -109,7 +109,7 @@ class MqttLink:
             self._settings, self._password, self._tls, self._identifier, self._will, self._dispatch
         )
         try:
-            await session.__aenter__()
+            await session.open()
             await self._subscribe_all(session)
             self._link.mark_up()
             self._change(session)

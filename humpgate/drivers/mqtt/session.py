@@ -23,6 +23,7 @@ PING_S = 0.5
 MAX_UNSENT_BYTES = 2_000_000
 MAX_UNCONFIRMED = 1000
 _NO_TOPIC = "humpgate/ping"
+_CLOSED = "the broker closed the connection"
 
 
 class Session(aiomqtt.Client):
@@ -59,6 +60,14 @@ class Session(aiomqtt.Client):
         self._unanswered_pings = 0
         self._dialling = True
         self._closed = False
+
+    async def open(self) -> None:
+        lost = self._disconnected
+        await self.__aenter__()
+        # aiomqtt forgets a disconnection that comes right after the login.
+        self._disconnected = lost
+        if lost.done():
+            raise LinkError(_CLOSED)
 
     def send(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int | None:
         """Queue a message and give its id, or None when there is no room."""
@@ -101,7 +110,7 @@ class Session(aiomqtt.Client):
             self._unanswered_pings += 1
             self.ping()
             await asyncio.wait([self._disconnected], timeout=PING_S)
-        raise LinkError("the broker closed the connection")
+        raise LinkError(_CLOSED)
 
     def close(self, *, politely: bool = False) -> None:
         """Never waits. Unless we leave politely, the broker publishes the will."""
