@@ -14,7 +14,8 @@ from random import Random
 
 from humpgate.config.loader import TEMPLATES, parse_site
 from humpgate.control.core import build_core
-from humpgate.control.events import Wake
+from humpgate.control.layout import Layout
+from humpgate.control.limiter import highest_stage
 from humpgate.service.calibration.journal import calibrate_runs
 from humpgate.service.journal.file import Header, JournalFile
 from humpgate.service.journal.reader import read_journal
@@ -32,24 +33,25 @@ LAYOUTS = {
     "both": ("master", _NO_TIPPLER),
     "radar": ("master", _NO_TIPPLER + r"|ds2 = \{ topic[^\n]*"),
 }
+_OPERATOR_AIM_MPS = {"tippler": 2.5, "master": 4.0}
 
 
 class Recording:
     """A position of the ore yard in virtual time, and the journal that its gateway would write."""
 
-    def __init__(self, layout, seed, conditions, *, shadow=False, controller=None):
+    def __init__(self, layout, seed, conditions, *, shadow=False):
         self.position, unwanted = LAYOUTS[layout]
         self.text = re.sub(unwanted, "", ORE_YARD.read_text("utf-8"), flags=re.DOTALL)
-        if controller:
-            self.text = re.sub(r'controller = "\S+"', f'controller = "{controller}"', self.text)
         self.site = parse_site(self.text, ORE_YARD)
-        self.yard = VirtualYard(self.site, seed, conditions)
+        self.yard = VirtualYard(self.site, seed, conditions, build_core(self.site, shadow=shadow))
         self.records = []
         self._rng = Random(seed)
         self._cuts = 0
-        # In shadow mode the yard's own core plays the old system, of which the journal has only StageActual.
-        self._shadow = build_core(self.site, shadow=True) if shadow else None
-        self.yard.observers.append(self._shadow_follows if shadow else self._record)
+        self._shadow = shadow
+        self.yard.observers.append(self._record)
+        if shadow:
+            self.yard.writes = self.yard.plcs["main"].auto[self.position] = False
+            self.yard.observers.append(self._operate)
 
     def draw(self):
         self._cuts += 1
@@ -62,25 +64,33 @@ class Recording:
         return self
 
     def save(self, directory, run="1"):
-        header = Header(run=run, site=self.site.site, shadow=self._shadow is not None, t=0, unix_s=1.8e9)
+        header = Header(run=run, site=self.site.site, shadow=self._shadow, t=0, unix_s=1.8e9)
         file = JournalFile(directory, header, SiteCopy(self.text))
         file.append(self.records)
         file.close()
         return directory
 
     def truth(self, estimate):
+        """In shadow mode, with the site file's dead time in place of the plant's, which nothing shows."""
         conditions = self.yard.plant.conditions
-        return estimate.site_value * (conditions.force_scale if estimate.stage else conditions.timing_scale)
+        if estimate.stage:
+            return estimate.site_value * conditions.force_scale
+        kind = self.site.retarder_types[self.site.positions[self.position].retarders[0].type]
+        unseen_s = kind.dead_time_s * (conditions.timing_scale - 1) if self._shadow else 0.0
+        return estimate.site_value * conditions.timing_scale - unseen_s
 
     def _record(self, event, decisions):
         self.records += [(event.t, item) for item in (event, *decisions)]
 
-    def _shadow_follows(self, event, _):
-        while (due := self._shadow.next_wake) < event.t:
-            wake = Wake(max(due, self.records[-1][0] if self.records else 0.0))
-            self._record(wake, self._shadow.handle(wake))
-        if not isinstance(event, Wake):
-            self._record(event, self._shadow.handle(event))
+    def _operate(self, *_):
+        """An operator who squeezes every other second, at a stage that changes from cut to cut."""
+        layout, stage = Layout.of(self.site, self.position), 0
+        for body in self.yard.plant.bodies:
+            if body.v > _OPERATOR_AIM_MPS[self.position] and self.yard.now % 2 < 1:
+                lightest_t = min(wagon.mass_t for wagon in body.cut.listed) / 4
+                cap = highest_stage(layout.retarders[0], lightest_t, self.site.safety.max_force_ratio)
+                stage = min(cap, 1 + self._cuts % layout.top_stage)
+        self.yard.plcs["main"].levers[self.position] = [stage] * len(layout.retarders)
 
 
 def main():
@@ -89,16 +99,13 @@ def main():
     parser.add_argument("--cuts", type=int, default=300)
     parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--first-seed", type=int, default=100)
-    parser.add_argument("--shadow", action="store_true")
-    parser.add_argument("--controller", help="What brakes the cuts; by default, the ore yard's.")
+    parser.add_argument("--shadow", action="store_true", help="An operator brakes, and humpgate watches.")
     options = parser.parse_args()
     print("sensors  value               determined  worst error  widest margin  truth within margin")
     for layout in options.layouts:
         found = defaultdict(list)
         for seed in range(options.first_seed, options.first_seed + options.seeds):
-            recording = Recording(
-                layout, seed, PLANTS[seed % 2], shadow=options.shadow, controller=options.controller
-            ).roll(options.cuts)
+            recording = Recording(layout, seed, PLANTS[seed % 2], shadow=options.shadow).roll(options.cuts)
             with tempfile.TemporaryDirectory() as directory:
                 [result] = calibrate_runs(
                     read_journal(recording.save(Path(directory))), (), options.cuts
