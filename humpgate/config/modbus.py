@@ -24,7 +24,7 @@ class ModbusLine(Section):
     timeout_ms: int | None = Field(default=None, ge=5, le=5000)
     """How long a unit may take to answer, beyond the time on the wire: 100 on a serial port, else 250."""
     parallel_reads: int | None = Field(default=None, ge=1, le=64)
-    """Modbus TCP: reads that may await their answers at once. Left out: 1, or 16 on a very busy line."""
+    """Modbus TCP: reads under way at once. Left out, they overlap only on a busy line or past a slow unit."""
     baud: int | None = Field(default=None, ge=1200, le=4_000_000)
     """Speed of the serial line; 19200 on a serial port. Give it also for a line behind a TCP converter."""
     parity: Literal["none", "even", "odd"] = "even"

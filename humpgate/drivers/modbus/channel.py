@@ -78,7 +78,8 @@ class Channel(asyncio.BufferedProtocol):
         self._rtu, self._byte_s = line.rtu, line.byte_s
         self._gap_s = FRAME_GAP_BYTES * line.byte_s if line.rtu else 0.0
         self._transport: asyncio.Transport | None = None
-        self._turn = asyncio.Semaphore(1 if line.rtu else parallel_reads)
+        self._one_at_a_time = line.rtu or line.parallel_reads == 1
+        self._turn = asyncio.Semaphore(1 if self._one_at_a_time else parallel_reads)
         self._inbox = bytearray(4096)
         self._buffer = b""
         self._transaction = 0
@@ -160,7 +161,7 @@ class Channel(asyncio.BufferedProtocol):
         wire_s = self._line.read_s(request.count)
         timeout = wire_s + self._line.timeout_s
         patience = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((request.unit, request.count), 0.0)
-        hold = timeout if self._rtu else min(patience, timeout)
+        hold = timeout if self._one_at_a_time else min(patience, timeout)
         request.timer = asyncio.get_running_loop().call_later(hold, self._give_way, request, timeout - hold)
         pdu = bytes([request.function]) + address.to_bytes(2) + request.count.to_bytes(2)
         sent = time.monotonic()
