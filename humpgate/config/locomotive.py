@@ -74,7 +74,7 @@ class Locomotive(Section):
     """Power at the wheels, which limits the effort at speed."""
     max_brake_kn: float = Field(default=300, ge=20, le=2000)
     """The most braking force that may be asked for."""
-    stop_brake_kn: float = Field(default=80, ge=5, le=2000)
+    stop_brake_kn: float = Field(default=50, ge=5, le=2000)
     """Braking force in a controlled stop, until the slack has run out. More stops sooner, with a jolt."""
     traction_lag_s: float = Field(default=0.3, ge=0.05, le=3)
     """Time constant from a command to the effort."""

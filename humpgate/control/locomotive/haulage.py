@@ -25,7 +25,7 @@ COASTING_SHARE = 0.8
 SLACK_MARGIN = 1.25
 """For a train that is slacker than the average, and for the give of the gear."""
 LEAST_RATE_MPS2 = 0.01
-HOLDS_M = (1.5, 2.5)
+HOLDS_M = (1.0, 3.5)
 """Steady running before and after a separation."""
 UNCOUNTED_HOLDS_M = (3.5, 7.0)
 """With no wagon counter the train's place is known from the wheel alone, and drifts by metres."""

@@ -40,19 +40,24 @@ class Regulator:
     def advance(self, seconds: float, wanted_mps: float, speed_mps: float, gradient_kn: float) -> None:
         config, consist, shaped = self._config, self.consist, self.filter
         load_kn = gradient_kn + consist.rolling_kn
+        least_mps2 = -self.ability.decelerate_mps2 if wanted_mps else -self._stop_mps2(load_kn)
+        most_mps2, most_kn = self.ability.accelerate_mps2, self._haulage.most_effort_kn(speed_mps)
         if self.slack.starting:
-            # Only the wagons that have been set moving resist.
-            load_kn -= consist.rolling_kn * max(1 - (shaped.speed_mps / config.couplers.take_up_mps) ** 2, 0)
-        most_mps2 = self._most_mps2(load_kn)
+            most_mps2 = min(most_mps2, self.slack.starting_mps2)
+            # Only the wagons that have been set moving resist, and those on the rise may be out of reach.
+            done = min(shaped.speed_mps / config.couplers.take_up_mps, 1)
+            load_kn = consist.rolling_kn * done**2 + gradient_kn * min(3 * done, 1)
+        elif self.slack.open and wanted_mps:
+            most_kn = min(most_kn, self.slack.take_up_kn)
+            most_mps2 = min(most_mps2, (most_kn - load_kn) / consist.inertia_t)
         if self._loop.saturated and shaped.speed_mps > speed_mps + MOST_LEAD_MPS:
             most_mps2 = min(most_mps2, 0)
-        least_mps2 = -self.ability.decelerate_mps2 if wanted_mps else -self._stop_mps2(load_kn)
         shaped.advance(seconds, wanted_mps, least_mps2, most_mps2, self.ability.lag_s)
         # Asked for early, so that it arrives on time.
         acceleration = shaped.acceleration_mps2 + (config.traction_lag_s + COMMAND_DELAY_S) * shaped.jerk_mps3
         forward_kn = consist.inertia_t * acceleration + load_kn
         if config.command == "effort":
-            limits_kn = -config.max_brake_kn, self._haulage.most_effort_kn(speed_mps)
+            limits_kn = -config.max_brake_kn, most_kn
             self.effort_kn = self._loop.effort_kn(
                 seconds, shaped.speed_mps - speed_mps, forward_kn, *limits_kn
             )
@@ -60,15 +65,7 @@ class Regulator:
             self.effort_kn = forward_kn
             led_mps = shaped.speed_mps + self._lead_mps(seconds, forward_kn)
             self.set_point_mps = min(max(led_mps, 0), config.max_speed_mps)
-        self.slack.advance(seconds, self.effort_kn)
-
-    def _most_mps2(self, load_kn: float) -> float:
-        full = self.ability.accelerate_mps2
-        if self.slack.starting:
-            return min(self.slack.starting_mps2, full)
-        if self.slack.open:
-            return min((self.slack.take_up_kn - load_kn) / self.consist.inertia_t, full)
-        return full
+        self.slack.advance(seconds, self.effort_kn, stopping=not wanted_mps)
 
     def _stop_mps2(self, load_kn: float) -> float:
         config = self._config

@@ -1,9 +1,14 @@
-"""Reckons how much of the train's slack is open, and holds the first step until it has closed."""
+"""Reckons how much of the train's slack is open, which is how long the first step must last."""
 
 import math
 
 from humpgate.config.locomotive import Couplers
 from humpgate.control.locomotive.haulage import SLACK_MARGIN, Consist
+
+STOP_OPENING = 2.5
+"""How fast a stop may open the slack, in take-up speeds. The reckoning errs on the open side."""
+RUN_OUT = 0.65
+"""The slowest that a stop runs the slack out, likewise."""
 
 
 class Slack:
@@ -11,31 +16,30 @@ class Slack:
 
     def __init__(self, couplers: Couplers) -> None:
         self._couplers = couplers
-        self._whole_m = self._open_m = 0.0
-        self._wagon_t = 1.0
-        self._starting_s: float | None = None
+        self._whole_m = self._open_m = self._started_s = self._stopping_s = 0.0
+        self._from_rest = False
+        self.take_up_kn = 1.0
+        """The first step on the move: the force that picks wagons up at the take-up speed."""
 
     def couple(self, consist: Consist) -> None:
-        self._whole_m = SLACK_MARGIN * consist.wagons * self._couplers.slack_m
+        couplers = self._couplers
+        self._whole_m = SLACK_MARGIN * consist.wagons * couplers.slack_m
         self._open_m = min(self._open_m, self._whole_m)
-        self._wagon_t = consist.inertia_t / (consist.wagons + 1)
+        self.take_up_kn = (
+            consist.inertia_t / (consist.wagons + 1) * couplers.take_up_mps**2 / couplers.slack_m
+        )
 
     def start(self) -> None:
         """Nothing is known of a standing train's slack, so all of it counts as open."""
-        self._open_m, self._starting_s = self._whole_m, 0.0
+        self._open_m, self._started_s, self._from_rest = self._whole_m, 0.0, True
 
     @property
     def open(self) -> bool:
         return self._open_m > 0
 
     @property
-    def run_out(self) -> bool:
-        """Braking has taken all the slack up the other way."""
-        return self._open_m >= self._whole_m and not self.starting
-
-    @property
     def starting(self) -> bool:
-        return self.open and self._starting_s is not None
+        return self._from_rest and self.open
 
     @property
     def starting_mps2(self) -> float:
@@ -43,19 +47,20 @@ class Slack:
         return self._couplers.take_up_mps**2 / (2 * self._open_m)
 
     @property
-    def take_up_kn(self) -> float:
-        """The first step on the move: the force that picks wagons up at the take-up speed."""
-        return self._wagon_t * self._couplers.take_up_mps**2 / self._couplers.slack_m
+    def run_out(self) -> bool:
+        """A stop has gone on long enough to take all the slack up the other way."""
+        return self._stopping_s * RUN_OUT * self._couplers.take_up_mps >= self._whole_m
 
-    def advance(self, seconds: float, effort_kn: float) -> None:
-        if self._starting_s is not None and self.open:
-            self._starting_s += seconds
+    def advance(self, seconds: float, effort_kn: float, *, stopping: bool) -> None:
+        self._stopping_s = self._stopping_s + seconds if stopping else 0.0
+        self._from_rest &= self.open
+        if self._from_rest:
+            self._started_s += seconds
             # Equation (13), with the first step's acceleration.
-            if self._starting_s > math.sqrt(2 * self._open_m / self.starting_mps2):
-                self._open_m = 0.0
+            if self._started_s > math.sqrt(2 * self._open_m / self.starting_mps2):
+                self._open_m, self._from_rest = 0.0, False
             return
-        self._starting_s = None
-        closing_mps = math.copysign(self._couplers.take_up_mps, effort_kn) * math.sqrt(
-            abs(effort_kn) / self.take_up_kn
-        )
-        self._open_m = min(max(self._open_m - closing_mps * seconds, 0), self._whole_m)
+        # A steady force picks wagons up at a speed that goes with its square root.
+        closing = math.copysign(math.sqrt(abs(effort_kn) / self.take_up_kn), effort_kn)
+        closed_m = (-STOP_OPENING if stopping else closing) * self._couplers.take_up_mps * seconds
+        self._open_m = min(max(self._open_m - closed_m, 0), self._whole_m)

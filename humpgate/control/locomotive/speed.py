@@ -8,7 +8,7 @@ MOST_JUMP_MPS = 0.8
 """Between two readings. The worst jolt of a train is about half of this."""
 FROZEN_M = 1.0
 """How far the set point may draw away from a reading that does not change at all."""
-FROZEN_AT_REST_M = 6.0
+FROZEN_AT_REST_M = 4.0
 """More, because a standing train may need a good push before it moves."""
 
 
