@@ -74,7 +74,7 @@ class Queue:
     def exchange(
         self, refuted: Announcement, fits: Callable[[Announcement], bool], now: float
     ) -> Announcement:
-        """The sensors contradict a cut's announcement. Give it one that fits, or else the one that it began with.
+        """The sensors contradict a cut's announcement. Give it one that fits, or else its first.
 
         Only the latest cut may choose again, and it may do so as often as its evidence grows.
         """
@@ -84,7 +84,7 @@ class Queue:
         better = next(filter(fits, [*self._doubtful, *ahead[: 1 + _LOOK_AHEAD]]), first)
         count = ahead.index(better) + 1 if better in ahead else 0
         self._chosen, self._disputed = better, True
-        # When it is an earlier cut, the first announcement is still to be used, and counts as waiting too.
+        # For an earlier cut, the first announcement goes back to waiting.
         self._taken = ahead[:count] or [first]
         self._become(ahead[count:], now)
         return better

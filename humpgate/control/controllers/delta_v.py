@@ -13,7 +13,7 @@ TICK_S = 0.05
 _DEEPEST_DIP = 0.7
 """Of the target. A long cut that would need less, to roll out at the target, is braked again later."""
 _REAPPLY_MPS = 0.1
-_RESTAGE_S = 0.5
+_RESTAGE_S = 0.2
 
 
 class DeltaV(Controller):

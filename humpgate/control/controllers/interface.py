@@ -21,7 +21,7 @@ class Controller(ABC):
 
     @abstractmethod
     def decide(self, motion: Motion) -> tuple[tuple[int, ...], float]:
-        """A stage for each retarder, and the latest time to be asked again. Also asked at each measurement."""
+        """A stage for each retarder, and the latest time to be asked again. A measurement asks too."""
 
     def learn(self, result: CutResult) -> None:  # noqa: B027
         """The cut has left, braked by this controller all the way."""

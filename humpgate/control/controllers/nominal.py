@@ -47,7 +47,7 @@ def known_strength(cut: Cut) -> float:
 
 
 def next_stage(cut: Cut, motion: Motion, aim_mps: float, present: int) -> int:
-    """For on-off braking. The stage rises only when the present one would not do even with its margin spent."""
+    """For on-off braking. The stage rises only when the present one has spent its margin."""
     layout = cut.context.layout
     if cut.weak:
         return layout.top_stage

@@ -70,6 +70,7 @@ class Cut:
         self.complete = False
         """Its tail has been seen."""
         self.least_wagons = 1
+        self._unusual = False
         self._pickup_error_m = 0.0
         self.entered: Motion | None = None
         self.left_at: float | None = None
@@ -149,7 +150,9 @@ class Cut:
             context.layout, self.consist, context.valves, context.learning, self._first_grip()
         )
         self.estimator = self.fusion.estimator
-        self._anchored = self._doubted = False
+        self._anchored = False
+        if self._unusual:
+            self.estimator.doubt_forces()
         usable = [each for each in self.measurements if not isinstance(each, Pulse) or each.axle is not None]
         first, *rest = usable or self.measurements[:1]
         self._begin(first)
@@ -160,16 +163,18 @@ class Cut:
     def weigh(self) -> None:
         """Bring the grip and the weight caps up to date."""
         self.grip = measure_grip(self.estimator, self.context.learning)
-        if not self._doubted and not USUAL_GRIP[0] < self.grip.ratio < USUAL_GRIP[1]:
-            self._doubted = True
-            self.estimator.doubt_grip()
-            self.grip = measure_grip(self.estimator, self.context.learning)
+        if not self._unusual and not USUAL_GRIP[0] < self.grip.ratio < USUAL_GRIP[1]:
+            # The usual scatter does not explain this, and clinging to it would slow the estimate down.
+            self._unusual = True
+            self.explain(self.consist.vehicles)
         self.caps.weigh(self.grip)
 
     def _first_grip(self) -> tuple[float, float]:
         if self.announcement is not None and self.announcement.grip is not None:
             return self.announcement.grip, _WARNED_GRIP * self.announcement.grip
-        listed = self.trusted and all(vehicle.listed for vehicle in self.consist.vehicles)
+        listed = (
+            self.trusted and not self._unusual and all(vehicle.listed for vehicle in self.consist.vehicles)
+        )
         return 1.0, _LISTED_GRIP if listed else _UNLISTED_GRIP
 
     def _begin(self, first: Measurement) -> None:

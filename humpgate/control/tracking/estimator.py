@@ -28,7 +28,7 @@ from humpgate.control.tracking.valves import Valve
 _WAGON_FRICTION, _BOGIE_FRICTION, _WANDER, _MISTIMING = 0.12, 0.04, 0.06, 0.08
 _OWN_PULL = 0.007
 _GRIP_DRIFT_PER_ROOT_S, _PULL_DRIFT_PER_ROOT_S, _SPEED_DRIFT_PER_ROOT_S = 0.01, 0.001, 0.002
-_SURPRISING_GRIP, _SURPRISING_FORCE = 0.5, 0.12
+_SURPRISING_GRIP, _SURPRISING_FORCE = 0.5, 0.2
 
 
 class Estimator:
@@ -145,15 +145,14 @@ class Estimator:
 
     def doubt_motion(self, x_m: float, v_mps: float) -> None:
         """Measurements keep contradicting the model, so let them overrule it."""
-        self.doubt_grip()
-        self.covariance[X, X] += x_m * x_m
-        self.covariance[V, V] += v_mps * v_mps
-
-    def doubt_grip(self) -> None:
-        """The cut or a retarder is far from typical: foul, worn, or not of the listed weight."""
         direction = np.zeros(len(self.state))
         direction[[X, V, GRIP]] = (*self._by_grip, 1.0)
         self.covariance += np.outer(direction, direction) * (_SURPRISING_GRIP * self.state[GRIP]) ** 2
+        self.covariance[X, X] += x_m * x_m
+        self.covariance[V, V] += v_mps * v_mps
+
+    def doubt_forces(self) -> None:
+        """The odd one may be a retarder, and not the cut."""
         parameters = self.covariance[self.learned, self.learned]
         for forces in self._learning.force_indices:
             parameters[forces, forces] += _SURPRISING_FORCE**2

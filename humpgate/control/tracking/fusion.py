@@ -1,4 +1,4 @@
-"""Feeds one cut's measurements to its estimator, each at its own time, and keeps out those that make no sense."""
+"""Feeds one cut's measurements to its estimator, each at its own time, and keeps out the wild ones."""
 
 import math
 from bisect import bisect_left
@@ -48,7 +48,7 @@ class Fusion:
     def match(self, pulse: AxlePassed) -> tuple[float, int]:
         """The least misfit of a pulse, and with which axle.
 
-        Leeway grows with the time since the last measurement, so after a long gap this comes down to counting.
+        Leeway grows with the time since the last measurement, so after a long gap this is mere counting.
         """
         motion, covariance = self.estimator.at(pulse.at), self.estimator.covariance
         blind_s = max(0.0, pulse.at - self.measured_at)
