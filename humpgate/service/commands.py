@@ -64,8 +64,8 @@ class WithdrawCut(Command):
 class AcknowledgeAlarm(Command):
     """Marks an active alarm as seen."""
 
-    alarm: str = Field(min_length=1, max_length=300)
-    """The alarm's id."""
+    alarm: str | None = Field(default=None, min_length=1, max_length=300)
+    """The alarm's id, where it is not the command's."""
 
     def event(self, t: float) -> Event:
-        return AlarmAcknowledged(t, self.id, self.alarm)
+        return AlarmAcknowledged(t, self.id, self.alarm or self.id)

@@ -6,9 +6,10 @@ import secrets
 import sys
 import time
 from collections import Counter
-from contextlib import AsyncExitStack
+from collections.abc import Coroutine, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -65,21 +66,16 @@ class Gateway:
         )
 
     async def run(self, stop: asyncio.Event) -> None:
-        async with AsyncExitStack() as stack:
-            if self.site.monitoring.port is not None:
-                from humpgate.service.monitoring import serve
-
-                await stack.enter_async_context(
-                    serve(self.site.monitoring, self.health, self.housekeeping.metrics)
-                )
-            self._start()
-            stack.callback(self.journal.close)
-            tasks = self._start_tasks()
-            stack.push_async_callback(cancel_all, tasks)
-            tasks.append(asyncio.create_task(stop.wait()))
+        jobs = [*self._jobs(), stop.wait()]
+        self._start()
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
             ended, _ = await asyncio.wait([*tasks, self.loop.failed], return_when=asyncio.FIRST_COMPLETED)
             error = next(filter(None, [job.exception() for job in ended]), None)
             await self._wind_up(error)
+        finally:
+            await cancel_all(tasks)
+            self.journal.close()
         if error is not None:
             raise JobError(f"the gateway stopped on an internal error: {describe(error)}")
 
@@ -89,6 +85,8 @@ class Gateway:
         code_fingerprint()
         for topic in TOPICS:
             topic.model.model_rebuild()
+        # What exists now stays for good. Collecting it again and again would pause the loop for 30 ms.
+        gc.freeze()
         self.journal.start()
         self.publisher.resume()
         self.loop.start(self.plcs)
@@ -96,19 +94,20 @@ class Gateway:
             if position in self.site.positions:
                 self.loop.handle(LearningRestored(time.monotonic(), position, state))
         self.loop.handle(Wake(time.monotonic()))
-        log.info("started", site=self.site.site, gateway=self.id, version=VERSION, role=self.health.role)
+        log.info("started", site=self.site.site, gateway=self.id, version=VERSION)
         systemd.notify("READY=1")
 
-    def _start_tasks(self) -> list[asyncio.Task[object]]:
-        jobs = [
-            *(driver.run() for driver in self.plcs.drivers.values()),
-            *(poller.run() for poller in self.pollers.values()),
-            self.sensors.run(),
-            self.voice.run(lambda: self.health.role, self.housekeeping.last_words),
-            self.telemetry.run(),
-            self.housekeeping.run(self.publisher.repair),
-        ]
-        return [asyncio.create_task(job) for job in jobs]
+    def _jobs(self) -> Iterator[Coroutine[Any, Any, object]]:
+        yield from (driver.run() for driver in self.plcs.drivers.values())
+        yield from (poller.run() for poller in self.pollers.values())
+        yield self.sensors.run()
+        yield self.voice.run(lambda: self.health.role, self.housekeeping.last_words)
+        yield self.telemetry.run()
+        yield self.housekeeping.run(self.publisher.repair)
+        if self.site.monitoring.port is not None:
+            from humpgate.service.monitoring import serve
+
+            yield serve(self.site.monitoring, self.health, self.housekeeping.metrics, self.voice.is_guest)
 
     async def _wind_up(self, error: BaseException | None) -> None:
         self.loop.stop()
@@ -148,6 +147,7 @@ class Gateway:
             "commands": self.desk.counters,
             "telemetry": self.telemetry.counters + self.publisher.counters,
             "mqtt_sensors": self.sensors.counters,
+            **{f"plcs.{name}": driver.counters for name, driver in self.plcs.drivers.items()},
             **{f"modbus.{name}": poller.counters for name, poller in self.pollers.items()},
         }
         return {f"{source}.{key}": n for source, counts in sources.items() for key, n in counts.items()}
@@ -159,10 +159,7 @@ def run_gateway(path: Path, *, shadow: bool) -> None:
     site = parse_site(text, path)
 
     async def main(stop: asyncio.Event) -> None:
-        gateway = Gateway(site, SiteCopy.take(text, path), shadow=shadow)
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
-        # What exists now stays for good. Collecting it again and again would pause the loop for 30 ms.
-        gc.freeze()
-        await gateway.run(stop)
+        await Gateway(site, SiteCopy.take(text, path), shadow=shadow).run(stop)
 
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     run_until_signalled(main)

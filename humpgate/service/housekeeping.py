@@ -108,8 +108,8 @@ class Housekeeping:
 
     def _metrics(self, now: float) -> dict[str, Any]:
         health = self._health
-        uptime_s = round(now - health.started_at, 1)
-        return {"state": health.state, "role": health.role, "uptime_s": uptime_s} | self._figures()
+        process = {"uptime_s": round(now - health.started_at, 1), "tasks": len(asyncio.all_tasks())}
+        return {"state": health.state, "role": health.role} | process | self._figures()
 
     def _figures(self) -> dict[str, Any]:
         return {**self._vitals.spreads(), "load": round(self._vitals.load, 3), "counters": self._counters()}

@@ -1,18 +1,23 @@
 """Prometheus metrics and a health check over HTTP. Imported only when `[monitoring]` has a port."""
 
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
-from contextlib import asynccontextmanager
+import asyncio
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from typing import get_args
 
+import structlog
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from humpgate.config.errors import JobError
 from humpgate.config.service import Monitoring
 from humpgate.service.health import Health
 from humpgate.service.payloads import GatewayState, Metrics
+
+RETRY_S = 1.0
+
+log = structlog.get_logger()
 
 
 class _Figures(Collector):
@@ -55,8 +60,9 @@ def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> 
     return family
 
 
-@asynccontextmanager
-async def serve(settings: Monitoring, health: Health, metrics: Callable[[], Metrics]) -> AsyncIterator[None]:
+async def serve(
+    settings: Monitoring, health: Health, metrics: Callable[[], Metrics], is_guest: Callable[[], bool]
+) -> None:
     """Served by the control loop's own thread, so an answer also shows that the loop runs."""
     registry = CollectorRegistry()
     registry.register(_Figures(health, metrics))
@@ -77,12 +83,30 @@ async def serve(settings: Monitoring, health: Health, metrics: Callable[[], Metr
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.2)
     await runner.setup()
     try:
-        try:
-            await web.TCPSite(runner, settings.host, settings.port).start()
-        except OSError as error:
-            raise JobError(
-                f"monitoring: cannot listen on {settings.host}:{settings.port}: {error.strerror}"
-            ) from None
-        yield
+        await _listen(runner, settings)
+        while not is_guest():
+            await asyncio.sleep(RETRY_S / 2)
+        # The gateway that has taken the site's topics may be on this machine, waiting for the port.
+        for site in runner.sites:
+            await site.stop()
+        await asyncio.sleep(3 * RETRY_S)
+        await _listen(runner, settings)
+        await asyncio.Event().wait()
     finally:
         await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, settings: Monitoring) -> None:
+    """A port in use is no reason to stop braking."""
+    for attempt in itertools.count():
+        site = web.TCPSite(runner, settings.host, settings.port)
+        try:
+            await site.start()
+        except (OSError, UnicodeError) as error:
+            await site.stop()
+            if attempt % 600 == 0:
+                log.warning("monitoring cannot listen, and keeps trying", reason=str(error))
+            await asyncio.sleep(RETRY_S)
+        else:
+            log.info("monitoring", url=site.name)
+            return

@@ -175,6 +175,8 @@ class Metrics(Payload):
     """How old measurements were when they arrived."""
     load: float
     """The share of one core that the control loop uses."""
+    tasks: int
+    """Live asyncio tasks. A count that keeps growing is a leak."""
     counters: dict[str, int]
     """Totals since the start, drops among them."""
 

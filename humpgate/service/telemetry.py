@@ -50,7 +50,7 @@ class Telemetry:
 
     def send(self, topic: Topic, t: float, values: dict[str, Any]) -> None:
         payload = self.payload(topic.model, t, values)
-        self._publisher.send(topic, topic.path.format_map(values), payload.model_dump_json().encode())
+        self._publisher.send(topic, topic.path_for(values), payload.model_dump_json().encode())
 
     async def run(self) -> None:
         while True:
@@ -70,11 +70,11 @@ class Telemetry:
         values = {field.name: getattr(decision, field.name) for field in fields(decision)}
         try:
             if topic.ended(decision):
-                self._publisher.send(topic, topic.path.format_map(values), b"")
+                self._publisher.send(topic, topic.path_for(values), b"")
             else:
                 self.send(topic, t, values | topic.extra(decision))
             _log(decision)
-        except (ValueError, KeyError, OverflowError):
+        except Exception:
             # A flaw in what we say must not stop the braking.
             self.counters["malformed"] += 1
             if self.counters["malformed"] <= 10:

@@ -12,6 +12,9 @@ from humpgate.control.alarms import ALARMS
 from humpgate.control.locomotive.state import LocomotiveState
 from humpgate.service import commands, payloads
 
+_VARIABLE = re.compile(r"\{(\w+)\}")
+_RESERVED = re.compile(r"[/+#\x00-\x1f]")
+
 
 @dataclass(frozen=True, slots=True)
 class Topic:
@@ -29,7 +32,10 @@ class Topic:
 
     @property
     def filter(self) -> str:
-        return re.sub(r"\{\w+\}", "+", self.path)
+        return _VARIABLE.sub("+", self.path)
+
+    def path_for(self, values: dict[str, Any]) -> str:
+        return _VARIABLE.sub(lambda level: _RESERVED.sub("_", values[level[1]]), self.path)
 
     @property
     def name(self) -> str:

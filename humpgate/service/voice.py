@@ -35,6 +35,9 @@ class Voice:
         self.link.subscribe(self._root + METRICS.path, lambda message: self._hear(Metrics, message))
         self.link.on_change(self._link_changed)
 
+    def is_guest(self) -> bool:
+        return bool(self._precedence.guest)
+
     async def run(self, role: Callable[[], Role], last_words: Callable[[], bytes]) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.link.run())

@@ -2,12 +2,21 @@
 
 import json
 
+import psutil
+
 from humpgate.control.decisions import Learned
 from humpgate.control.events import LearningRestored
 from humpgate.service.journal.reader import read_journal
 from humpgate.service.journal.state import StateStore
-from tests.service.harness import ROOT, exit_code, kill, running_yard
+from humpgate.simulators.wire.ports import free_port
+from tests.service.harness import ROOT, SITE_TEXT, exit_code, kill, running_yard
 from tests.support import eventually
+
+
+def listening_ports(process):
+    return [
+        each.laddr.port for each in psutil.Process(process.pid).net_connections() if each.status == "LISTEN"
+    ]
 
 
 def undelivered(site):
@@ -59,7 +68,8 @@ async def test_retained_topics_are_put_right_at_the_start_and_after_a_broker_res
 
 
 async def test_a_shadow_and_a_second_gateway_leave_the_commanding_one_alone(tmp_path):
-    async with running_yard(tmp_path) as yard:
+    port = free_port()
+    async with running_yard(tmp_path, f"{SITE_TEXT}\n[monitoring]\nport = {port}\n") as yard:
         heard, writes = yard.heard, []
         yard.rig.servers["main"].on_write = writes.append
         shadow = await yard.gateway("--shadow")
@@ -73,6 +83,8 @@ async def test_a_shadow_and_a_second_gateway_leave_the_commanding_one_alone(tmp_
         second = await yard.gateway()
         await heard.wait("standby/status", role="standby")
         await eventually(lambda: "second-gateway" in yard.log())
+
+        await eventually(lambda: port in listening_ports(first))
 
         await yard.announce("tippler", "c1", 3.0)
         await heard.wait("shadow/replies", id="c1", ok=True)
