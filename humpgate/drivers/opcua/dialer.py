@@ -14,11 +14,15 @@ from humpgate.config.plc_credentials import Credentials
 from humpgate.config.plcs import Plc
 from humpgate.drivers.opcua import refusals, security
 from humpgate.drivers.opcua.session import SETUP_S, Session
+from humpgate.drivers.reconnect import describe
 
 SESSION_TIMEOUT_MS = 5000
 CHANNEL_LIFETIME_MS = 600_000
 _GOODBYE_S = 0.5
-_FAILURES = (OSError, ua.UaError)
+# A PLC may lock an account that keeps giving a wrong password.
+_AFTER_WRONG_LOGIN_S = 5.0
+# The library asserts on an answer of another kind than it expects.
+_FAILURES = (OSError, ua.UaError, AssertionError)
 
 
 class Dialer:
@@ -32,9 +36,11 @@ class Dialer:
         self._orphan: Client | None = None
         """The client of a session that we could not close."""
         self._orphan_expires = 0.0
+        self._not_before = 0.0
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator[Session]:
+        await asyncio.sleep(self._not_before - time.monotonic())
         endpoint = await self._discover()
         client = self._new_client()
         if self._credentials.own is not None:
@@ -78,10 +84,15 @@ class Dialer:
 
     async def _discover(self) -> ua.EndpointDescription:
         client = self._new_client()
-        async with self._connection(client), asyncio.timeout(2 * self._plc.timeout_ms / 1000):
-            await client.open_secure_channel()
-            endpoints = await client.get_endpoints()
-            await client.close_secure_channel()
+        async with self._connection(client):
+            try:
+                async with asyncio.timeout(2 * self._plc.timeout_ms / 1000):
+                    await client.open_secure_channel()
+                    endpoints = await client.get_endpoints()
+                    await client.close_secure_channel()
+            except _FAILURES as error:
+                cause = f"the PLC does not list its endpoints ({describe(error)})"
+                raise refusals.Refusal(cause, "let it answer GetEndpoints without security") from error
         return security.choose_endpoint(self._plc, endpoints)
 
     async def _log_in(self, client: Client) -> None:
@@ -94,7 +105,10 @@ class Dialer:
             step = "login"
             await self._activate(client)
         except _FAILURES as error:
-            raise refusals.explain(self._plc, error, step) from None
+            refusal = refusals.explain(self._plc, error, step)
+            if isinstance(refusal, refusals.LoginRefusal):
+                self._not_before = time.monotonic() + _AFTER_WRONG_LOGIN_S
+            raise refusal from None
 
     async def _activate(self, client: Client) -> None:
         certificate, client.user_private_key = self._credentials.user or (None, None)

@@ -40,6 +40,7 @@ class Image:
         self._positions = [key for key, position in site.positions.items() if position.plc == name]
         self._told: dict[str | Point, object] = {}
         self._troubles: dict[str, str] = {}
+        self._problems_changed = False
         self._changed: dict[str, None] = {}
         self._air_told_at = 0.0
 
@@ -60,6 +61,7 @@ class Image:
             self.problems.pop(point, None)
             if problem is not None:
                 self.problems[point] = problem
+            self._problems_changed = True
             self._changed[point.position] = None
 
     def forget_what_was_told(self) -> None:
@@ -69,9 +71,11 @@ class Image:
     def tell(self) -> None:
         """Emit what has changed."""
         changed, self._changed = self._changed, {}
+        # Trouble first, so that no permit is given in between.
+        if self._problems_changed:
+            self._problems_changed = False
+            self._tell_troubles()
         for position in changed:
-            # Trouble first, so that no permit is given in between.
-            self._tell_trouble(position)
             if position:
                 self._tell_position(position)
             else:
@@ -86,14 +90,17 @@ class Image:
         self._told[subject] = state
         return news
 
-    def _tell_trouble(self, position: str) -> None:
-        problems = list(dict.fromkeys(text for p, text in self.problems.items() if p.position == position))
-        detail = problems[0] if problems else ""
-        if len(problems) > 1:
-            detail += f" (and {len(problems) - 1} more)"
-        if detail != self._troubles.get(position, ""):
-            self._troubles[position] = detail
-            self._emit(Trouble(time.monotonic(), "plc-node", bool(detail), position or self._name, detail))
+    def _tell_troubles(self) -> None:
+        found: dict[str, dict[str, None]] = {subject: {} for subject in self._troubles}
+        for point, text in self.problems.items():
+            # Trouble with the PLC drops all its permits. Whether a signal is worth that is for its reader.
+            signal = "" if point.written else point.signal
+            found.setdefault(point.position or signal or self._name, {})[text] = None
+        for subject, texts in found.items():
+            detail = next(iter(texts), "") + (f" (and {len(texts) - 1} more)" if len(texts) > 1 else "")
+            if detail != self._troubles.get(subject, ""):
+                self._troubles[subject] = detail
+                self._emit(Trouble(time.monotonic(), "plc-node", bool(detail), subject, detail))
 
     def _tell_position(self, position: str) -> None:
         retarders = range(len(self._site.positions[position].retarders))

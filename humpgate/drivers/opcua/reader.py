@@ -20,6 +20,7 @@ _POLL_S_PER_NODE = 0.0002
 # Audits go round our commands in about a second, and round the subscribed nodes in about five.
 _AUDITS_PER_COMMAND_ROUND = 12
 _AUDITS_PER_SUBSCRIBED_ROUND = 50
+_DOUBTS_TO_CONVICT = 4
 
 log = structlog.get_logger()
 
@@ -45,7 +46,8 @@ class Reader:
         self._outputs: deque[Point] = deque()
         self._subscribed: dict[Point, float | None] = {}
         """With the value last notified."""
-        self._doubted_since: dict[Point, float] = {}
+        self._doubts: dict[Point, list[float]] = {}
+        """When audits found another value, since the last notification."""
         self._polled: list[Point] = []
         self._needs_polling = asyncio.Event()
 
@@ -71,26 +73,33 @@ class Reader:
 
     async def audit(self, anchor: bytes) -> Reading:
         """Read the anchor, which proves that the link lives, and check a few other nodes in turn."""
-        turn = (*self._doubted_since, *_next_few(self._outputs, 3, _AUDITS_PER_SUBSCRIBED_ROUND))
+        turn = (*self._doubts, *_next_few(self._outputs, 3, _AUDITS_PER_SUBSCRIBED_ROUND))
         points = [point for point in dict.fromkeys(turn) if point in self._subscribed]
         points += _next_few(self._commands, 3, _AUDITS_PER_COMMAND_ROUND)
         *readings, anchored = await self._session.read([*(self._nodes[p].target for p in points), anchor])
-        commands, now = {}, time.monotonic()
+        commands = {}
         for point, reading in zip(points, readings, strict=True):
             if point.written:
                 commands[point] = reading
             elif self._subscribed.get(point, reading.number) == reading.number:
-                self._doubted_since.pop(point, None)
-            elif now - self._doubted_since.setdefault(point, now) > self._subscription.longest_delay_s:
-                self._unsubscribe(f"it missed a change of {point.node}")
+                self._doubts.pop(point, None)
+            else:
+                self._doubt(point)
         self._take(commands)
         return anchored
+
+    def _doubt(self, point: Point) -> None:
+        times = self._doubts.setdefault(point, [])
+        times.append(time.monotonic())
+        # Counted as well as timed, so that one stall of the server is not held against its subscription.
+        if len(times) >= _DOUBTS_TO_CONVICT and times[-1] - times[0] > self._subscription.longest_delay_s:
+            self._unsubscribe(f"it missed a change of {point.node}")
 
     def _notified(self, readings: Readings) -> None:
         readings = {point: each for point, each in readings.items() if point in self._subscribed}
         for point, reading in readings.items():
             self._subscribed[point] = reading.number
-            self._doubted_since.pop(point, None)
+            self._doubts.pop(point, None)
         self._take(readings)
 
     def _unsubscribe(self, reason: str) -> None:

@@ -23,6 +23,10 @@ class Refusal(LinkError):
         self.fix = fix
 
 
+class LoginRefusal(Refusal):
+    pass
+
+
 def status_name(error: Exception) -> str:
     return str(ua.StatusCode(error.code).name) if isinstance(error, ua.UaStatusCodeError) else ""
 
@@ -45,17 +49,17 @@ def explain(plc: Plc, error: Exception, step: str) -> Exception:
     if step == "login" and status in _LOGIN:
         if plc.username is not None:
             cause = f"the PLC refused the user name '{plc.username}' or its password"
-            return Refusal(f"{cause} ({status})", "correct username and password")
+            return LoginRefusal(f"{cause} ({status})", "correct username and password")
         if plc.user_certificate is not None:
             cause = f"the PLC refused the user certificate {plc.user_certificate}"
-            return Refusal(f"{cause} ({status})", "add it to the PLC's users")
+            return LoginRefusal(f"{cause} ({status})", "add it to the PLC's users")
         return Refusal(f"the PLC refused an anonymous login ({status})", "give username and password")
-    # Some servers hang up on an unknown certificate without a word.
-    hung_up = step == "channel" and isinstance(error, ConnectionError)
-    if plc.secure and (hung_up or status.startswith(("BadCertificate", "BadSecurityChecks"))):
-        fix = "add it to the PLC's trusted clients"
+    # To an unknown certificate some servers hang up, and others give an answer that has no status in it.
+    unexplained = step == "channel" and not status and not isinstance(error, TimeoutError)
+    if plc.secure and (unexplained or status.startswith(("BadCertificate", "BadSecurityChecks"))):
+        why, fix = status or "it opens no secure channel", "add it to the PLC's trusted clients"
         return Refusal(
-            f"the PLC refused the gateway's certificate {plc.certificate} ({status or 'it hung up'})",
+            f"the PLC refused the gateway's certificate {plc.certificate} ({why})",
             "check the PLC's clock and the certificate's dates" if "Time" in status else fix,
         )
     return error

@@ -2,6 +2,7 @@
 
 import asyncio
 import copy
+import gc
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import cache
@@ -28,7 +29,12 @@ class Limits:
 @cache
 def _standard_nodes() -> dict[ua.NodeId, NodeData]:
     space = AddressSpace()
-    standard_address_space.fill_address_space(NodeManagementService(space))
+    # None of it is garbage, and looking for some nearly doubles the time.
+    gc.disable()
+    try:
+        standard_address_space.fill_address_space(NodeManagementService(space))
+    finally:
+        gc.enable()
     return dict(space._nodes)
 
 

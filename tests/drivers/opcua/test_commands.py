@@ -172,5 +172,6 @@ async def test_the_sites_own_signals_are_read_and_written(bench, monkeypatch):
     await eventually(lambda: gateway.last(SignalRead, name="free").value == 412.5)
     bench.plant.signals["free"] = float("inf")
     await eventually(lambda: gateway.last(SignalRead, name="free").value is None)
+    assert gateway.trouble("free") and not gateway.trouble("main")
     await bench.beats(8)
     assert bench.written("Loco.Set") == [pytest.approx(1.3)]

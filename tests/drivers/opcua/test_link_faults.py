@@ -1,6 +1,7 @@
 import asyncio
+import gc
 
-from asyncua import ua
+from asyncua import Client, ua
 
 from humpgate.control.events import PlcLink, PlcReport
 from humpgate.simulators.wire.plc_stack import Limits
@@ -164,3 +165,16 @@ async def test_of_two_gateways_that_start_at_once_one_ends_up_in_command(bench):
         return len(commanding) == 1 and yielded and bench.program.commands["tippler"] == commanding * 2
 
     await eventually(settled)
+
+
+async def test_reconnecting_again_and_again_leaves_no_client_behind(bench):
+    plc = await bench.start_plc()
+    gateway = await bench.gateway().up()
+    for losses in range(1, 6):
+        for link in plc.server.bserver.clients:
+            link.transport.abort()
+        await eventually(lambda n=losses: gateway.driver.counters["losses"] >= n and gateway.driver.up)
+    gc.collect()
+    endpoint = bench.changes["plcs.main.endpoint"]
+    clients = [each for each in gc.get_objects() if type(each) is Client]
+    assert sum(client.server_url.geturl() == endpoint for client in clients) == 1 and plc.sessions == 1

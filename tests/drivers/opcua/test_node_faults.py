@@ -110,3 +110,31 @@ async def test_a_subscription_that_misses_changes_is_replaced_by_polling(bench):
     plc.server.set_attribute_value_callback(circuit, lambda *_: ua.DataValue(ua.Variant(True)))
     await eventually(lambda: gateway.report().occupied)
     assert not gateway.last(PlcLink, up=False)
+
+
+async def test_a_server_that_grants_only_a_slow_subscription_is_polled(bench):
+    plc = await bench.start_plc()
+    service = plc.server.iserver.subscription_service
+    create = service.create_subscription
+
+    async def slowly(params, *args, **options):
+        params.RequestedPublishingInterval = 60_000
+        return await create(params, *args, **options)
+
+    service.create_subscription = slowly
+    gateway = await bench.gateway().up()
+    bench.program.auto["tippler"] = False
+    await eventually(lambda: not gateway.report().auto)
+    assert not service.subscriptions
+
+
+async def test_a_node_that_changes_its_type_is_written_in_the_new_one(bench):
+    plc = await bench.start_plc()
+    gateway = await bench.gateway().up()
+    old = await bench.node(R1)
+    await plc.server.delete_nodes([old])
+    new = await plc.server.nodes.objects.add_variable(old.nodeid, "Stage", 0, ua.VariantType.Int32)
+    await new.set_writable()
+    gateway.driver.set_stages("tippler", (3, 1))
+    await eventually(lambda: "BadTypeMismatch" in gateway.trouble())
+    await eventually(lambda: bench.program.commands["tippler"] == [3, 1] and not gateway.trouble())
