@@ -1,0 +1,1 @@
+"""The soak test: seeded faults against the gateway, judged from the plant's side."""

@@ -1,0 +1,45 @@
+"""What the gateway holds must not grow."""
+
+from collections import defaultdict
+from statistics import median
+
+from humpgate.simulators.soak.bench import GATEWAY, Bench, Script
+from humpgate.simulators.soak.tally import Score
+
+ALLOWANCES = {"memory (MB)": 8.0, "tasks": 4.0, "threads": 2.0, "descriptors": 4.0, "core state (kB)": 8.0}
+FEWEST_SAMPLES = 12
+_EVERY_S = {True: 1.0, False: 20.0}
+
+
+class FootprintJudge:
+    """Cuts and reconnections come and go, so it compares the lowest values of two stretches of one life."""
+
+    def __init__(self, bench: Bench, score: Score) -> None:
+        self._bench, self._score = bench, score
+        self._samples: defaultdict[str, list[float]] = defaultdict(list)
+
+    def watch(self) -> Script:
+        bench, sampled_at = self._bench, 0.0
+        while True:
+            yield from bench.wait(_EVERY_S[bench.real_time])
+            if any(o.harm == "stopped" for o in bench.outages_of([GATEWAY], sampled_at, bench.plant.now)):
+                self.finish()
+            sampled_at = bench.plant.now
+            if not bench.impaired:
+                for name, value in bench.footprint().items():
+                    self._samples[name].append(value)
+
+    def finish(self) -> None:
+        notes = []
+        for name, samples in self._samples.items():
+            if len(samples) < FEWEST_SAMPLES:
+                continue
+            # The first quarter is for warming up.
+            quarter = len(samples) // 4
+            early, late = median(samples[quarter : 2 * quarter]), min(samples[-quarter:])
+            self._score.checks += 1
+            notes.append(f"{name} {early:.4g} to {late:.4g}")
+            if late - early > ALLOWANCES[name]:
+                self._score.breach(self._bench.plant.now, "", f"{name} grew from {early:.4g} to {late:.4g}")
+        self._score.note = ", ".join(notes) or self._score.note
+        self._samples.clear()

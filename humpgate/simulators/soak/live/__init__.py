@@ -1,0 +1,1 @@
+"""The soak in real time: the gateway as a child process, behind proxies."""
