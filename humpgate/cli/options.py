@@ -9,3 +9,4 @@ SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON Lines only.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same run.")]
 PlotDirectory = Annotated[Path | None, typer.Option("--plots", metavar="DIR", help="Save PNG plots here.")]
+Cuts = Annotated[int, typer.Option(min=10, max=1_000_000, help="Cuts for each case.")]

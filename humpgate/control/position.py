@@ -27,7 +27,7 @@ from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.progress import Progress, review
 from humpgate.control.tracking.tracker import Tracker
 
-_REVIEW_S = 0.25
+_REVIEW_S, _EARLY_REVIEW_S = 0.3, 0.1
 """How often rolling cuts are reviewed and traced."""
 _PULSE_DELAY_S = 0.4
 """A pulse this much older than the unit's latest news is not going to come."""
@@ -60,12 +60,12 @@ class PositionControl:
 
     def handle(self, event: events.PositionEvent) -> None:
         now, tracker, sensors = event.t, self._tracker, self._sensors
-        cuts = len(tracker.cuts)
+        cuts, news = len(tracker.cuts), False
         if isinstance(event, events.RadarSample):
             if sensors.radar_fresh is None or event.fault or not _plausible(now, event.at, event.speed_mps):
                 return
             sensors.radar_heard = now
-            tracker.on_radar(min(event.at, now), event.speed_mps)
+            news = tracker.on_radar(min(event.at, now), event.speed_mps) or self._steering.watches_each_sample
             routine = sensors.radar_fresh
         elif isinstance(event, events.AxlePassed):
             known = 1 <= event.sensor <= len(self.context.layout.sensors_m) and 0 <= event.at_sigma_s < 10
@@ -73,7 +73,7 @@ class PositionControl:
                 return
             sensors.ds2_heard = now
             tracker.on_pulse(event)
-            routine = bool(sensors.ds2_fresh) and event.speed_mps > 0
+            routine, news = bool(sensors.ds2_fresh) and event.speed_mps > 0, True
         elif isinstance(event, events.Ds2Alive):
             routine = bool(sensors.ds2_fresh) and event.faults == sensors.self_test_faults
             self._on_ds2_alive(event)
@@ -83,18 +83,21 @@ class PositionControl:
                 self.context.learning.restore(event.state)
         if not routine or len(tracker.cuts) != cuts:
             self.refresh(now)
-        elif cuts:
+        elif cuts and news:
             self.wake(now)
 
     def wake(self, now: float) -> None:
-        if now >= self._review_due:
+        for cut in self._tracker.cuts:
+            cut.catch_up()
+        # Reviewing a little early saves waking twice.
+        if now >= self._review_due - (_EARLY_REVIEW_S if self._tracker.cuts else 0):
             self._review(now)
         self._steer(now)
 
     def refresh(self, now: float) -> None:
         """Something changed that bears on the mode, the permit or the cuts."""
-        self._review(now)
-        self._steer(now)
+        self._review_due = now
+        self.wake(now)
 
     def lose_plc(self, now: float) -> None:
         if self._auto and not self._shadow:
@@ -247,7 +250,7 @@ class PositionControl:
             self._state = state
             self._out.append(state)
         if now >= self._trace_due:
-            self._trace_due = now + 0.8 * _REVIEW_S
+            self._trace_due = now + _REVIEW_S - _EARLY_REVIEW_S
             self._out += [_trace(each, stages, now) for each in rolling if len(each.measurements) > 1]
 
 

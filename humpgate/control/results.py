@@ -64,8 +64,8 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult) -> bool:
         return False
     learning = cut.context.learning
     learning.entry_mps += _NEW_CUT_SHARE * (min(15.0, max(1.0, result.entry_mps)) - learning.entry_mps)
-    if len(misses := cut.fusion.radar_misses) >= 30:
-        noise_mps = min(0.5, max(0.01, _MEDIAN_TO_SIGMA * median(map(abs, misses))))
+    if len(jitter := cut.fusion.radar_jitter) >= 30:
+        noise_mps = min(0.5, max(0.01, _MEDIAN_TO_SIGMA * median(jitter)))
         learning.radar_noise_mps += _NEW_CUT_SHARE * (noise_mps - learning.radar_noise_mps)
     # Timing is learned from our own commands; a report of the valves comes with a delay of its own.
     if braking.commanded:

@@ -26,6 +26,7 @@ class Steering:
         self._context = context
         self._controller = CONTROLLERS[context.config.controller]
         self._controller.prepare(context)
+        self.watches_each_sample = self._controller.watches_each_sample
         self._braking: dict[Cut, Braking] = {}
         self.stages = (0,) * len(context.valves)
         self._owners: list[Cut | None] = [None] * len(context.valves)

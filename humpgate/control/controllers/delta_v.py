@@ -17,6 +17,8 @@ _RESTAGE_S = 0.2
 
 
 class DeltaV(Controller):
+    watches_each_sample = True
+
     def __init__(self, cut: Cut) -> None:
         super().__init__(cut)
         self._lead = LEADS[cut.context.config.delta_v.lead](cut)

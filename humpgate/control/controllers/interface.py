@@ -1,6 +1,7 @@
 """What a braking method has to provide."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from humpgate.control.context import Context
 from humpgate.control.decisions import CutResult
@@ -10,6 +11,9 @@ from humpgate.control.tracking.dynamics import Motion
 
 class Controller(ABC):
     """Brakes one cut at one position. The weight limiter comes after it."""
+
+    watches_each_sample: ClassVar[bool] = False
+    """Whether to ask it at every radar sample, and not only at those that bring a surprise."""
 
     def __init__(self, cut: Cut) -> None:
         self.cut = cut

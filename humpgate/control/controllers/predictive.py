@@ -18,6 +18,8 @@ _FINISH_S, _SHORTEST_FINISH_M = 1.2, 4.0
 _MARGIN_SIGMAS, _LEAST_DOUBT, _MOST_MARGIN = 1.0, 0.035, 0.3
 _WORTH_BRAKING_MPS, _WORTH_BRAKING_AGAIN_MPS = 0.012, 0.025
 _WORTH_EASING_S = 5.0
+_AIM_HIGH_MPS = 0.002
+"""Late news can prolong the braking but never undo it, which would leave the mean a little slow."""
 _CRAWL_MPS = 0.6
 _REPLAN_S, _IMMINENT_S, _NOW_S = 0.4, 0.25, 0.002
 
@@ -77,12 +79,13 @@ class Predictive(Controller):
         if len(ladder) == 1:
             return _REPLAN_S
         outlook = coast(cut, motion)
+        surplus = outlook.surplus - _AIM_HIGH_MPS * cut.target_mps
         crawl_mps = min(_CRAWL_MPS, 0.6 * cut.target_mps)
-        if outlook.surplus <= 0 or outlook.released_mps < crawl_mps * (1.5 if self._rung == _RELEASED else 1):
+        if surplus <= 0 or outlook.released_mps < crawl_mps * (1.5 if self._rung == _RELEASED else 1):
             self._rung = _RELEASED
             return 2 * _REPLAN_S
-        plan = _Plan(cut, motion, ladder, outlook.surplus)
-        self._rung = self._choose(plan, outlook.surplus)
+        plan = _Plan(cut, motion, ladder, surplus)
+        self._rung = self._choose(plan, surplus)
         if self._rung == _RELEASED:
             return min(_REPLAN_S, max(0.05, plan.seconds_to_spare / 2))
         self._has_braked |= motion.x > self.layout.start_m

@@ -13,6 +13,8 @@ _RUN_OUT_M = 3.0
 
 
 class Relay(Controller):
+    watches_each_sample = True
+
     def __init__(self, cut: Cut) -> None:
         super().__init__(cut)
         self._stage = 0

@@ -1,5 +1,6 @@
 """One cut at one position: its measurements, and the present explanation of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
 USUAL_GRIP = (0.7, 1.35)
 _WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
+_SETTLING_MEASUREMENTS = 6
 _ROUGH_PICKUP_M = 1.2
 _MOST_MEASUREMENTS_KEPT = 4000
 
@@ -38,6 +40,8 @@ class Speed(NamedTuple):
     speed_mps: float
     doubt_m: float
     """How far beyond the radar's pick-up point the cut may be, if this is the first that is seen of it."""
+    samples: int = 1
+    """It is the mean of so many."""
 
 
 class Entry(NamedTuple):
@@ -70,6 +74,8 @@ class Cut:
         self.complete = False
         """Its tail has been seen."""
         self.least_wagons = 1
+        self._deferred: list[tuple[float, float]] = []
+        self._weighed_at = -math.inf
         self._unusual = False
         self._pickup_error_m = 0.0
         self.entered: Motion | None = None
@@ -119,7 +125,22 @@ class Cut:
             else 1.0
         )
 
+    def defer(self, at: float, speed_mps: float) -> bool:
+        """Keep a radar sample that brings no surprise for `catch_up`. Returns whether it was kept."""
+        if len(self.measurements) < _SETTLING_MEASUREMENTS or not self.fusion.expects(at, speed_mps):
+            return False
+        self._deferred.append((at, speed_mps))
+        return True
+
+    def catch_up(self) -> None:
+        """Deferred samples go in as their mean, which tells nearly as much for a fraction of the work."""
+        if self._deferred:
+            times, speeds = zip(*self._deferred, strict=True)
+            self._deferred = []
+            self.add(Speed(sum(times) / len(times), sum(speeds) / len(speeds), 0.0, len(times)))
+
     def add(self, measurement: Measurement) -> None:
+        self.catch_up()
         if len(self.measurements) < _MOST_MEASUREMENTS_KEPT:
             self.measurements.append(measurement)
             if isinstance(measurement, Pulse):
@@ -150,7 +171,7 @@ class Cut:
             context.layout, self.consist, context.valves, context.learning, self._first_grip()
         )
         self.estimator = self.fusion.estimator
-        self._anchored = False
+        self._anchored, self._weighed_at = False, -math.inf
         if self._unusual:
             self.estimator.doubt_forces()
         usable = [each for each in self.measurements if not isinstance(each, Pulse) or each.axle is not None]
@@ -162,6 +183,9 @@ class Cut:
 
     def weigh(self) -> None:
         """Bring the grip and the weight caps up to date."""
+        if self.fusion.measured_at == self._weighed_at:
+            return
+        self._weighed_at = self.fusion.measured_at
         self.grip = measure_grip(self.estimator, self.context.learning)
         if not self._unusual and not USUAL_GRIP[0] < self.grip.ratio < USUAL_GRIP[1]:
             # The usual scatter does not explain this, and clinging to it would slow the estimate down.
@@ -191,7 +215,7 @@ class Cut:
 
     def _feed(self, measurement: Measurement) -> None:
         if isinstance(measurement, Speed):
-            self.fusion.add_radar(measurement.at, measurement.speed_mps)
+            self.fusion.add_radar(measurement.at, measurement.speed_mps, measurement.samples)
         elif isinstance(measurement, Entry):
             # A wheel sensor places a cut far better than the track circuit does.
             if not self._anchored:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Sequence
 
 from humpgate.control.consist import Consist
@@ -16,6 +17,7 @@ FITS = 18.0
 """The misfit, a squared number of deviations, up to which a measurement may belong to a cut."""
 _SURPRISE = 20.0
 _SKIPPED_AXLE, _REPEATED_AXLE = 3.0, 6.0
+_TREND_HOLDS_S = 0.45
 _UNMODELLED_MPS2 = 0.25
 _PULSE_PLACE_M, _PULSE_TIME_S, _PULSE_SPEED = 0.015, 0.002, 0.006
 _TRACK_CIRCUIT_DELAY_S, _TRACK_CIRCUIT_JITTER_S = 0.04, 0.06
@@ -35,7 +37,8 @@ class Fusion:
         """How many of the cut's axles are past each sensor, by its own account."""
         self.measured_at = 0.0
         self.measured_x = 0.0
-        self.radar_misses: list[float] = []
+        self.radar_jitter: deque[float] = deque(maxlen=200)
+        self._last_miss = 0.0
         self._layout = layout
         self._axles_m = consist.axles_m
         self._learning = learning
@@ -105,8 +108,17 @@ class Fusion:
         miss = speed - self.estimator.at(at).v
         return miss * miss / (self.estimator.deviation(V) ** 2 + leeway * leeway)
 
-    def add_radar(self, at: float, speed: float) -> None:
-        estimator, noise = self.estimator, self._learning.radar_noise_mps
+    def expects(self, at: float, speed: float) -> bool:
+        """A quick test of a radar sample against the present trend."""
+        motion = self.estimator.motion
+        elapsed = at - motion.t
+        miss = speed - motion.v - motion.a * elapsed - self.estimator.state[RADAR_LAG]
+        self.radar_jitter.append(abs(miss - self._last_miss) / math.sqrt(2))
+        self._last_miss = miss
+        return 0 < elapsed < _TREND_HOLDS_S and abs(miss) < 4 * self._learning.radar_noise_mps and speed > 0.3
+
+    def add_radar(self, at: float, speed: float, samples: int) -> None:
+        estimator, noise = self.estimator, self._learning.radar_noise_mps / math.sqrt(samples)
         if estimator.halted:
             if speed > 0.2:
                 estimator.place(at, (estimator.motion.x, estimator.deviation(X)), (speed, 0.1))
@@ -115,8 +127,9 @@ class Fusion:
         estimator.advance(at)
         motion = estimator.motion
         miss = speed - motion.v - motion.a * (at - motion.t) - estimator.state[RADAR_LAG]
-        self.radar_misses.append(miss)
-        if self._believe(miss * miss / (estimator.covariance.item(V, V) + noise * noise), 3, 0.0, miss):
+        if self._believe(
+            miss * miss / (estimator.covariance.item(V, V) + noise * noise), 4 - samples, 0.0, miss
+        ):
             estimator.correct(V, RADAR_LAG, miss, noise)
             self._accepted(at)
 

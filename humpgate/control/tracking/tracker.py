@@ -54,11 +54,12 @@ class Tracker:
             if sensor_m < layout.start_m or (clear and sensor_m < layout.end_m):
                 self._start(Pulse(event, 0.0, 0))
 
-    def on_radar(self, at: float, speed: float | None) -> None:
+    def on_radar(self, at: float, speed: float | None) -> bool:
+        """Returns whether there is news to act on."""
         was_idle, self._radar_was_idle = self._radar_was_idle, speed is None
         if speed is None:
             self._followed = None
-            return
+            return False
         cut = self._followed
         if cut is None or cut.left_at is not None or cut.estimator.motion.x > cut.exit_m - 2:
             cut = self._followed = self._radar_target(at, speed)
@@ -66,31 +67,34 @@ class Tracker:
             self._backwards = self._backwards + 1 if speed < _ROLLING_BACK_MPS else 0
             if self._backwards > 3 and cut.confirmed:
                 cut.trouble = "rolled-back"
+            if cut.defer(at, speed):
+                return False
             cut.add(Speed(at, speed, 0.0))
         elif speed >= _SLOWEST_ARRIVAL_MPS:
             # A radar that comes straight from another target finds the cut well past its pick-up point.
             self._followed = self._start(Speed(at, speed, 0.0 if was_idle else 4.0))
+        return True
 
     def on_occupancy(self, occupied: bool | None, now: float) -> None:
         before, self.occupied = self.occupied, occupied
         if occupied == before:
-            return
+            return None
         self.occupied_changed_at = now
         if occupied is False:
             self.unknown_occupancy = False
         if not occupied:
-            return
+            return None
         start_m = self._context.layout.start_m
         inside = [c for c in self.cuts if c.confirmed and start_m + 3 < c.estimator.at(now).x < c.exit_m + 1]
         arriving = [cut for cut in self.cuts if cut.left_at is None and cut not in inside]
         if inside:
-            return
+            return None
         if before is None:
             # We missed the moment of entry, so only a cut that we have followed all along explains it.
             self.unknown_occupancy = not any(cut.confirmed for cut in arriving)
             self.cuts = [cut for cut in self.cuts if cut.confirmed]
             self._followed = None
-            return
+            return False
         near = [c for c in arriving if len(c.measurements) > 1 or abs(c.estimator.at(now).x - start_m) < 3]
         cut = max(near, key=lambda c: (c.confirmed, min(3, len(c.measurements))), default=None)
         if cut is None:

@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson, PlotDirectory, Seed
+
+
+def accuracy(
+    site: Annotated[
+        Path | None, typer.Option(metavar="SITE", help="A site file instead of the ore yard.")
+    ] = None,
+    position: Annotated[list[str] | None, typer.Option(help="Only this position. May be repeated.")] = None,
+    controller: Annotated[
+        list[str] | None, typer.Option(help="Only this controller, or delta-v/LEAD. May be repeated.")
+    ] = None,
+    cuts: Annotated[
+        int | None,
+        typer.Option(min=1, max=1_000_000, help="Cuts for each row. By default, what fits in a minute."),
+    ] = None,
+    stress: Annotated[
+        bool, typer.Option("--stress", help="With wrong nameplates, long cuts and sensor faults.")
+    ] = False,
+    seed: Seed = 1,
+    as_json: AsJson = False,
+    plots: PlotDirectory = None,
+) -> None:
+    """Compare all controllers on the same cuts."""
+    from humpgate.config.loader import load_site
+    from humpgate.simulators.studies.accuracy import compare
+    from humpgate.simulators.studies.findings import show
+    from humpgate.simulators.studies.trials import ore_yard
+
+    chosen = ore_yard() if site is None else load_site(site)
+    findings = compare(chosen, position or [], controller or [], cuts, seed, stress=stress, plots=plots)
+    show("accuracy", [findings], as_json=as_json)

@@ -1,0 +1,21 @@
+from typing import Annotated
+
+import typer
+
+from humpgate.cli.options import AsJson, Cuts, PlotDirectory, Seed
+
+
+def sections(
+    cuts: Cuts = 150,
+    dead_cuts: Annotated[
+        int, typer.Option(min=1, max=1_000_000, help="Cuts for each pair of dead sensors.")
+    ] = 30,
+    seed: Seed = 1,
+    as_json: AsJson = False,
+    plots: PlotDirectory = None,
+) -> None:
+    """Repeat Ostapets: long against short sections, also with dead sensors."""
+    from humpgate.simulators.studies.findings import show
+    from humpgate.simulators.studies.sections import repeat
+
+    show("sections", repeat(cuts, dead_cuts, seed, plots), as_json=as_json)
