@@ -26,9 +26,9 @@ _HEADINGS = {
 
 
 class ListedCut(Section):
-    id: Annotated[str, Field(min_length=1, max_length=_MAX_ID_LENGTH)]
+    id: Annotated[str, Field(min_length=1, max_length=_MAX_ID_LENGTH, pattern=r"^\P{C}*$")]
     """Unique within the train."""
-    track: Annotated[str, Field(max_length=_MAX_ID_LENGTH, coerce_numbers_to_str=True)]
+    track: Annotated[str, Field(max_length=_MAX_ID_LENGTH)]
     """A key of `hump.tracks`."""
     wagons: tuple[Wagon, ...] = Field(min_length=1, max_length=MAX_WAGONS_PER_CUT)
     """From the leading wagon back."""
@@ -60,8 +60,13 @@ def track_problems(hump: Hump, track: str) -> Iterator[str]:
         yield f"there is no track {track[:_MAX_ID_LENGTH]!r}; use one of: {', '.join(hump.tracks)}"
 
 
+def train_id(path: Path) -> str:
+    """A train from a file is named after it."""
+    return "".join(char for char in path.stem if char.isprintable())[:_MAX_ID_LENGTH] or "train"
+
+
 def load_cuts(path: Path, site: Site) -> tuple[ListedCut, ...]:
-    """One row per wagon, in humping order. An empty cut or track continues the row above, as merged cells do."""
+    """One row per wagon, in humping order. An empty cut or track continues the row above."""
     hump = hump_of(site)
     tracks: dict[str, str] = {}
     wagons: dict[str, list[Wagon]] = {}

@@ -92,7 +92,7 @@ class Track(Section):
     length_m: float = Field(ge=20, le=3000)
     """Standing room, from the end of the yard position's last retarder."""
     free_length_m: FreeLength | None = None
-    """From there to the first standing wagon, until a reading says otherwise. By default the track is empty."""
+    """From there to the first standing wagon, until a reading says otherwise. By default, all of it."""
     free_length_node: _Node | None = None
     """PLC node with the free length in metres."""
     curves: tuple[Curve, ...] = Field(default=(), max_length=50)
@@ -124,9 +124,11 @@ class HumpTraffic(Section):
     """The share of wagons that are empty."""
     loaded_t: tuple[Annotated[float, Field(ge=5, le=100)], Annotated[float, Field(ge=5, le=100)]] = (40, 92)
     """Lightest and heaviest gross mass of a loaded wagon, per four axles."""
-    wagon_types: dict[Annotated[str, defined_in("wagon_types")], Annotated[float, Field(gt=0)]] = {}
+    wagon_types: dict[Annotated[str, defined_in("wagon_types")], Annotated[float, Field(gt=0)]] = Field(
+        default_factory=dict
+    )
     """How often each type comes. By default all come equally often."""
-    tracks: dict[Name, Annotated[float, Field(gt=0)]] = {}
+    tracks: dict[Name, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
     """How often a cut goes to each track, where one left out counts 1."""
 
 
@@ -137,7 +139,7 @@ class Hump(Section):
     """Surveyed heights to fit the profile to."""
     positions_m: dict[Annotated[str, defined_in("positions")], Coordinate] = Field(min_length=1)
     """Where the zero of each position's own axis lies."""
-    switches: dict[Name, Switch] = {}
+    switches: dict[Name, Switch] = Field(default_factory=dict)
     """Switches by name. The yard's interlocking throws them."""
     tracks: dict[Name, Track] = Field(min_length=1, max_length=128)
     """Classification tracks by name."""
@@ -153,8 +155,8 @@ class Hump(Section):
     """The lowest target for a yard position."""
     coupling_mps: Speed = 1.39
     """The highest gentle coupling speed."""
-    hard_coupling_cost_m: float = Field(default=150, ge=1, le=10_000)
-    """How much gap is worth leaving to avoid one faster coupling. More gives gentler couplings, longer gaps."""
+    hard_coupling_cost_m: float = Field(default=220, ge=1, le=10_000)
+    """The gap that is worth leaving to avoid one faster coupling. More is gentler, with longer gaps."""
     margin_sigmas: float = Field(default=4.0, ge=0, le=8)
     """Intervals allow for this many standard deviations of all that is uncertain."""
     track_sigma_n_per_kn: float = Field(default=0.2, ge=0, le=2)

@@ -33,7 +33,7 @@ class Row:
 
 
 def read_sheet(path: Path, what: str, headings: Headings) -> list[Row]:
-    """The filled rows below the header. Titles above it, other columns and repeated headers are passed over."""
+    """The filled rows below the header. Titles, other columns and repeated headers are passed over."""
     missing = list(headings)
     for grid in _grids(path, what):
         for index, cells in enumerate(grid[:_HEADER_WITHIN_ROWS]):

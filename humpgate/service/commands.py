@@ -8,8 +8,11 @@ from typing import Annotated
 from pydantic import AfterValidator, AwareDatetime, Field
 
 from humpgate.config.base import Section, Speed, defined_in
+from humpgate.config.cutlist import MAX_CUTS, ListedCut
+from humpgate.config.hump import FreeLength, Headwind, Temperature
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 from humpgate.control.events import AlarmAcknowledged, CutAnnounced, CutWithdrawn, Event
+from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
 
 MAX_ID_LENGTH = 128
 
@@ -69,3 +72,37 @@ class AcknowledgeAlarm(Command):
 
     def event(self, t: float) -> Event:
         return AlarmAcknowledged(t, self.id, self.alarm or self.id)
+
+
+class ListTrain(Command):
+    """Gives the cut list of the train before the crest, and starts humping it. The same id corrects it."""
+
+    cuts: tuple[ListedCut, ...] = Field(max_length=MAX_CUTS)
+    """In humping order. With none, the cuts that have not yet separated are withdrawn."""
+
+    def event(self, t: float) -> Event:
+        return TrainListed(t, self.id, self.cuts)
+
+
+class ReportWeather(Command):
+    """Holds until the next. A value left out stays as it was."""
+
+    headwind_mps: Headwind | None = None
+    """Along the tracks, against the cuts. Negative from behind."""
+    temperature_c: Temperature | None = None
+    """Of the air."""
+
+    def event(self, t: float) -> Event:
+        return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c)
+
+
+class ReportFreeLength(Command):
+    """Gives a track's free length. Cuts that go there afterwards are counted off it."""
+
+    track: str = Field(max_length=64)
+    """A key of `hump.tracks`."""
+    free_length_m: FreeLength
+    """From the end of the yard position to the nearest standing wagon."""
+
+    def event(self, t: float) -> Event:
+        return FreeLengthReported(t, self.id, self.track, self.free_length_m)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
 from humpgate.control.decisions import Mode, Outcome
+from humpgate.control.hump.messages import CutStatus, HumpMode
 from humpgate.control.locomotive.state import LocomotiveMode, StopReason
 
 Role = Literal["commanding", "standby", "shadow"]
@@ -189,3 +190,53 @@ class Reply(Payload):
     ok: bool
     error: str | None = None
     """Why it was refused."""
+
+
+class HumpState(Payload):
+    """The hump as a whole, at most once a second."""
+
+    train: str | None
+    state: HumpMode
+    """`clearing` means that the last cuts are still on the slope."""
+    reason: str
+    """Why it is stopped."""
+    wanted_mps: float
+    """The humping speed to run at now."""
+    speed_mps: float | None
+    """The train's, where it is measured."""
+    headwind_mps: float
+    temperature_c: float
+    free_lengths_m: dict[str, float]
+    """By track, as they will be once the cuts that roll on it have stopped."""
+
+
+class PlannedCut(Part):
+    cut: str
+    track: str
+    wagons: int
+    mass_t: float
+    length_m: float
+    status: CutStatus
+    humping_mps: float
+    """The planned speed of the train when this cut separates."""
+    separation_s: float
+    """Since the first cut's."""
+    targets_mps: dict[str, float]
+    """By position, from the crest down."""
+    limit: str | None
+    """The limiting element: the switch, retarder or stretch where its interval is tightest."""
+    behind: str | None
+    """The cut that it follows there."""
+    margin_s: float | None
+    """The least time to spare behind any cut, if all goes as expected."""
+    free_length_m: float
+    """What it will find on its track."""
+    resistance_n_per_kn: float
+    """Its rolling resistance: typical for its mass at first, and then as measured."""
+
+
+class HumpPlan(Payload):
+    """The present train's plan, at most once a second."""
+
+    train: str | None
+    cuts: tuple[PlannedCut, ...]

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from humpgate.control import decisions
 from humpgate.control.alarms import ALARMS
+from humpgate.control.hump.messages import HumpPlan, HumpState
 from humpgate.control.locomotive.state import LocomotiveState
 from humpgate.service import commands, payloads
 
@@ -51,6 +52,8 @@ PUBLICATIONS: dict[type[decisions.Decision], Topic] = {
     decisions.PositionState: Topic("positions/{position}/state", payloads.PositionState, retained=True),
     decisions.Trace: Topic("positions/{position}/trace", payloads.Trace),
     decisions.CutResult: Topic("positions/{position}/result", payloads.Result, qos=1, durable=True),
+    HumpState: Topic("hump/state", payloads.HumpState, retained=True),
+    HumpPlan: Topic("hump/plan", payloads.HumpPlan, retained=True),
     decisions.AlarmChanged: Topic(
         "alarms/{id}",
         payloads.Alarm,
@@ -68,6 +71,9 @@ COMMANDS: dict[str, type[commands.Command]] = {
     "cmd/cut": commands.AnnounceCut,
     "cmd/withdraw": commands.WithdrawCut,
     "cmd/ack": commands.AcknowledgeAlarm,
+    "cmd/train": commands.ListTrain,
+    "cmd/weather": commands.ReportWeather,
+    "cmd/track": commands.ReportFreeLength,
 }
 
 TOPICS = (STATUS, METRICS, *PUBLICATIONS.values(), *(Topic(*row, qos=1) for row in COMMANDS.items()))

@@ -1,5 +1,6 @@
 """`humpgate simulate`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,16 +15,25 @@ def simulate(
         bool,
         typer.Option("--ignore-permit", help="Send cuts without a permit, as for a lone shadow gateway."),
     ] = False,
+    cuts: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A hump's first train. By default cuts.csv beside the site file."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run software PLCs, sensors and rolling cuts for a site, and a broker if none answers."""
+    from humpgate.config.cutlist import load_cuts, train_id
     from humpgate.config.loader import load_site
+    from humpgate.service.commands import ListTrain
     from humpgate.service.logs import configure_logs
     from humpgate.service.runner import run_until_signalled
     from humpgate.simulators.wire.rows import Rows, Truth
     from humpgate.simulators.wire.simulation import simulate_site
 
     site = load_site(site_file)
+    beside = site_file.with_name("cuts.csv")
+    cuts = cuts or (beside if site.hump and beside.exists() else None)
+    train = None if cuts is None else ListTrain(id=train_id(cuts), cuts=load_cuts(cuts, site))
     configure_logs()
     rows = Rows(site.positions, with_estimate=False)
 
@@ -31,5 +41,5 @@ def simulate(
         print(truth.model_dump_json() if as_json else rows.row(truth), flush=True)
 
     run_until_signalled(
-        lambda stop: simulate_site(site, stop, show, seed=seed, heed_permit=not ignore_permit)
+        lambda stop: simulate_site(site, stop, show, seed=seed, heed_permit=not ignore_permit, train=train)
     )

@@ -26,7 +26,6 @@ from humpgate.control.hump.messages import (
 )
 from humpgate.control.hump.planner import Method
 from humpgate.control.hump.planning import Planning
-from humpgate.control.hump.resistance import Weather
 from humpgate.control.hump.train import Train
 from humpgate.control.hump.watch import Watch
 
@@ -70,11 +69,7 @@ class Coordinator:
             case TrainListed():
                 self._list(event)
             case WeatherReported(headwind_mps=wind, temperature_c=temperature):
-                old = self.planning.weather
-                self.planning.weather = Weather(
-                    old.headwind_mps if wind is None else wind,
-                    old.temperature_c if temperature is None else temperature,
-                )
+                self.planning.weather = self.planning.weather.changed(wind, temperature)
                 self._out.append(Reply(event.id, True))
             case FreeLengthReported():
                 error = next(track_problems(self._hump, event.track), None)
@@ -93,7 +88,7 @@ class Coordinator:
         return self._finish(event.t)
 
     def wake(self, t: float, quiet_until: float = math.inf) -> list[Output]:
-        """Planning goes on only if no position needs attention before `quiet_until`, or it has waited long."""
+        """Planning waits, though not for long, while a position is due before `quiet_until`."""
         if t >= self._tick_due:
             self._tick(t)
         elif self.planning.busy and t >= self._slice_due:
@@ -213,11 +208,12 @@ class Coordinator:
         self._wanted_mps = wanted_mps
         self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
         if t >= self._publish_due:
-            self._publish(t)
+            self._publish_due = t + _PUBLISH_S
+            self._publish()
         else:
             self._tick_due = min(self._tick_due, self._publish_due)
 
-    def _publish(self, t: float) -> None:
+    def _publish(self) -> None:
         train, weather, speed = self.train, self.planning.weather, self.train.pusher.measured_mps
         mode: HumpMode = "clearing" if train.busy else "idle"
         if train.ahead(1):
@@ -243,4 +239,3 @@ class Coordinator:
             if self._published.get(type(decision)) != decision:
                 self._published[type(decision)] = decision
                 self._out.append(decision)
-                self._publish_due = t + _PUBLISH_S

@@ -28,7 +28,8 @@ class Zone:
     done: Floats
     """The share of the braking that an even force has done at each place."""
     capacity_m: float
-    """Energy height that the highest allowed stages take."""
+    gentle_m: float
+    """Energy height that the highest allowed stages take, and that stage 1 does."""
 
 
 class Course:
@@ -92,13 +93,17 @@ class Course:
         return self.places.searchsorted(places_m - 1e-6)
 
     def _zone(self, stop: Stop, lightest_kn: float, max_force_ratio: float) -> Zone:
-        work = np.zeros_like(self.places)
+        work, gentle = np.zeros_like(self.places), 0.0
         for start_m, build in stop.retarders:
             forces = np.array(build.force_kn_per_axle)
             if build.kind == "weight":
                 forces = np.minimum(forces, build.ceiling_ratio * lightest_kn)
             force = forces[forces <= max_force_ratio * lightest_kn].max(initial=1e-6)
+            gentle += forces[0] * build.length_m * len(self._axles)
             work += force * np.clip(self.places[:, None] - self._axles - start_m, 0, build.length_m).sum(1)
         work -= work[0]
         entry, exit_ = self._index(np.array([stop.start_m, stop.end_m + self.span_m])).tolist()
-        return Zone(stop.name, entry, exit_, work / max(work[-1], 1e-9), work[-1] / (self.mass_t * GRAVITY))
+        weight_kn = self.mass_t * GRAVITY
+        return Zone(
+            stop.name, entry, exit_, work / max(work[-1], 1e-9), work[-1] / weight_kn, gentle / weight_kn
+        )

@@ -54,6 +54,8 @@ class FollowedCut:
         self.targets_mps: dict[str, float] = {}
         self.announced_mps: dict[str, float] | None = None
         self._measurements: list[tuple[float, float]] = []
+        self.overdue_at = math.inf
+        """When even the worst runner would have been seen again."""
 
     @cached_property
     def course(self) -> Course:
@@ -107,26 +109,28 @@ class FollowedCut:
                 _PROFILE_SIGMA_M,
             )
             self._measurements.append((lost - air, 1000 * error_m / run_m))
-        self.seen, self.entered = sighting, stop + 1
+        self.entered = stop + 1
+        self.note(sighting)
 
     def leave(self, stop: int, t: float, speed_mps: float) -> None:
         place_m = self.route.stops[stop].end_m + self.course.span_m
-        if self.seen is None or place_m > self.seen.place_m:
-            self.seen = Sighting(t, place_m, speed_mps)
         self.passed = stop + 1
         self.entered, self.fixed = max(self.entered, self.passed), max(self.fixed, self.passed)
         if self.passed == len(self.route.stops):
             self.status = "done"
+        # A long cut may already have been seen further on, at the next position.
+        further = self.seen is not None and self.seen.place_m >= place_m
+        self.note(self.seen if further else Sighting(t, place_m, speed_mps))
 
-    def overdue_at(self) -> float:
-        """When even the worst runner would have been seen again."""
-        choice, seen = self.choice, self.seen
-        if choice is None or seen is None:
-            return math.inf
+    def note(self, seen: Sighting | None) -> None:
+        """Also call this when its plan has changed."""
+        choice, self.seen, self.overdue_at = self.choice, seen, math.inf
+        if choice is None or seen is None or self.status != "rolling":
+            return
         stop, forecast = self.next_stop, choice.forecast
         place_m = stop.end_m + self.course.span_m if self.entered > self.passed else stop.start_m
         takes_s = forecast.latest_s(choice.way, place_m) - forecast.time_s(choice.way, seen.place_m)
-        return seen.t + 1.2 * takes_s + _REPORT_DELAY_S
+        self.overdue_at = seen.t + 1.2 * takes_s + _REPORT_DELAY_S
 
     def carry_on_from(self, old: "FollowedCut") -> None:
         """Take over what is known of the cut that this one corrects."""

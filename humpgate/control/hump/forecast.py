@@ -16,9 +16,11 @@ from humpgate.control.hump.routes import Floats
 _EXPECTED, _BAD_RUNNER, _GOOD_RUNNER, _OVERBRAKED, _PUSHED_FASTER = range(5)
 _PUSH_STEP_MPS = 0.1
 _PUSH_SIGMA_MPS = 0.035
-_CLOCK_SIGMA_S = 0.05
-# A controller's braking is ahead of an even force by this much at half way, and scatters about that.
-_EARLINESS, _EARLINESS_SIGMA = 0.1, 0.04
+_SEPARATION_SIGMA_S, _SIGHTING_SIGMA_S = 0.1, 0.05
+# How far a position's braking is ahead of an even force at half way, by the braking asked of it over what
+# stage 1 can do. Measured on `predictive`, which waits if it can, and else does the hard part first.
+_LOADS, _EARLINESS = (0.15, 0.37, 0.65, 1.0, 1.5, 3.0), (-0.3, -0.08, 0.06, 0.15, 0.2, 0.24)
+_EARLINESS_SIGMA = 0.05
 # The share of a cut's deviation in resistance that is known after one more stretch of free rolling.
 _LEARNED_PER_STRETCH = 0.6
 _TYPICAL_MPS = 4.5
@@ -132,6 +134,7 @@ class Forecast:
         levels = np.array(list(product(*(np.linspace(0, 1, n) for n in _LEVELS[len(open_zones)]))))
         energy = np.repeat(self._free[:, None, :], len(levels), axis=1)
         exits = self._yard_exits(fixed.get(yard.position))
+        self.aimed_mps = float(exits[_EXPECTED])
         column = 0
         for number, zone in enumerate(self._zones):
             at = zone.exit - self._first
@@ -159,10 +162,11 @@ class Forecast:
             braked = energy[:, :, at] - wanted
             error = np.sqrt(2 * np.maximum(wanted[_OVERBRAKED], 0) / self._course.gravity) * EXIT_SIGMA_MPS
             braked[_OVERBRAKED] += sigmas * error
-            earliness = np.full((5, 1), _EARLINESS)
+            braked = np.clip(braked, 0, capacity)
+            earliness = np.interp(braked, np.array(_LOADS) * zone.gentle_m * self._growth[at], _EARLINESS)
             earliness[_OVERBRAKED] += sigmas * _EARLINESS_SIGMA
-            shape = np.minimum(1, done + 4 * earliness * done * (1 - done))
-            energy -= np.clip(braked, 0, capacity)[:, :, None] * shape[:, None, :]
+            shape = np.clip(done + earliness[:, :, None] * (4 * done * (1 - done)), 0, 1)
+            energy -= braked[:, :, None] * shape
         return energy
 
     def _yard_exits(self, fixed_mps: float | None) -> Floats:
@@ -177,7 +181,7 @@ class Forecast:
         return np.array([usual, bad, good, usual, usual])
 
     def _bounds(self, number: int, yard_exits: Floats, learned: float) -> tuple[Floats, Floats]:
-        """The exits from a position that let the cut reach its track, and that those below can still brake."""
+        """The exits that let the cut reach its track, and that the positions below can still brake."""
         known = self.outset.resistance
         believed = known.mean + learned * (self._resistances - known.mean)
         doubt = math.sqrt(1 - learned)
@@ -216,8 +220,11 @@ class Forecast:
         shifts = at - at[_EXPECTED]
         runner = np.maximum(np.maximum(worse * shifts[_BAD_RUNNER], worse * shifts[_GOOD_RUNNER]), 0)
         per_mps = shifts[_PUSHED_FASTER] / _PUSH_STEP_MPS
-        start = _PUSH_SIGMA_MPS if self.outset.separating else EXIT_SIGMA_MPS
-        starting = self._hump.margin_sigmas**2 * ((start * per_mps) ** 2 + _CLOCK_SIGMA_S**2)
-        passed = indices <= 0 if not self.outset.separating else indices < 0
+        separating = self.outset.separating
+        start, clock = (
+            (_PUSH_SIGMA_MPS, _SEPARATION_SIGMA_S) if separating else (EXIT_SIGMA_MPS, _SIGHTING_SIGMA_S)
+        )
+        starting = self._hump.margin_sigmas**2 * ((start * per_mps) ** 2 + clock**2)
+        passed = indices < (0 if separating else 1)
         time_s = np.where(passed, -worse * _NEVER_S, at[_EXPECTED])
         return Passing(time_s.T, (runner**2 + shifts[_OVERBRAKED] ** 2 + starting).T, per_mps.T)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import accumulate
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from humpgate.control.hump.links import Link, Need, links_to
 from humpgate.control.hump.speeds import Demand, Leg, Schedule
 
 Method = Literal["constant", "stage-1", "stage-2", "live"]
+METHODS: tuple[Method, ...] = get_args(Method)
 
 SAME_SPEED_MPS = 0.12
 """A forecast serves for humping speeds this near to its own, with a linear correction."""
@@ -60,7 +61,7 @@ class Choice:
 
 
 class Round:
-    """Each pass rolls the cuts at the speeds found so far, chooses their braking, and finds the speeds again."""
+    """Each pass rolls the cuts at the speeds found so far, chooses their braking, and finds new speeds."""
 
     def __init__(
         self,

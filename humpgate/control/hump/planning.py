@@ -1,9 +1,11 @@
 """Keeps a train's plan up to date: starts rounds, steps them, and takes over their results."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
+from humpgate.config.cutlist import ListedCut, hump_of
 from humpgate.config.hump import Hump
+from humpgate.config.site import Site
 from humpgate.control.hump.aiming import Room
 from humpgate.control.hump.following import FollowedCut
 from humpgate.control.hump.planner import SAME_SPEED_MPS, Entry, Method, Round
@@ -100,6 +102,7 @@ class Planning:
             if cut.status == "done":
                 continue
             cut.choice = choice
+            cut.note(cut.seen)
             targets = choice.forecast.targets_mps(choice.way)
             for stop in cut.route.stops[cut.fixed :]:
                 if stop.name in targets:
@@ -114,7 +117,24 @@ class Planning:
             limit = choice.limit
             cut.behind = self._members[limit.leader][0].id if limit else None
             if limit and limit.margin_s < 0 and not self.conflict:
-                self.conflict = f"cut {cut.id} would be {-limit.margin_s:.0f} s too near cut {cut.behind} at {limit.element}"
+                self.conflict = f"cut {cut.id} would come too near cut {cut.behind} at {limit.element}"
         planned = {cut.id for cut, _, _ in self._members}
         for cut in self._train.ahead():
             cut.separation_t += 0 if cut.id in planned else shift_s
+
+
+def plan_train(
+    site: Site,
+    cuts: Sequence[ListedCut],
+    headwind_mps: float | None = None,
+    temperature_c: float | None = None,
+) -> list[FollowedCut]:
+    """The plan with which the gateway would begin."""
+    train = Train(site)
+    planning = Planning(hump_of(site), train, "live")
+    planning.weather = planning.weather.changed(headwind_mps, temperature_c)
+    train.relist("plan", cuts)
+    planning.start_over()
+    while planning.busy and not planning.step(0, running=False):
+        pass
+    return train.cuts

@@ -25,6 +25,12 @@ class Weather:
     headwind_mps: float
     temperature_c: float
 
+    def changed(self, headwind_mps: float | None, temperature_c: float | None) -> "Weather":
+        return Weather(
+            self.headwind_mps if headwind_mps is None else headwind_mps,
+            self.temperature_c if temperature_c is None else temperature_c,
+        )
+
     def drag(self, wagons: int, mass_t: float) -> float:
         """Air resistance in N/kN at an air speed of 1 m/s."""
         return 17.8 * (_FRONT_M2 + _SHELTERED_M2 * (wagons - 1)) / ((273 + self.temperature_c) * mass_t)

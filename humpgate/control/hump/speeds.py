@@ -70,7 +70,7 @@ class Schedule:
             self._lower(index, self._capped(index, demand.leader + 1, low))
 
     def _capped(self, index: int, first: int, cap_mps: float) -> list[float]:
-        """New speeds up to `index`: capped from `first` on, and before that low enough to slow down in time."""
+        """New speeds up to `index`: capped from `first` on, and before that low enough to slow in time."""
         lowered, highest = [], cap_mps
         for at in range(index, 0, -1):
             if at < first and self.speeds[at] <= highest:

@@ -12,17 +12,18 @@ from humpgate.control.hump.speeds import CREEP_MPS, Leg
 
 # One cut's arrival tells the train's place to about half a metre, and its wheel drifts less between cuts.
 _CORRECTION_GAIN = 0.3
-_SURPRISE_S = 1.5
+_SURPRISE_S = 2.0
 _SEARCH_CUTS = 4
 
 
 class Train:
-    """No sensor watches the crest. Separations are reckoned, and corrected as cuts reach the first position."""
+    """Separations are reckoned from its speed, and corrected as cuts reach the first position."""
 
     def __init__(self, site: Site) -> None:
         self._site, self._hump = site, hump_of(site)
         self._routes = routes_of(site)
         self.pusher = build_pusher(site, next(iter(self._routes.values())).gradient)
+        self._counted = site.locomotive is not None and site.locomotive.counter_m is not None
         self.id: str | None = None
         self.cuts: list[FollowedCut] = []
         self.by_id: dict[str, FollowedCut] = {}
@@ -124,7 +125,8 @@ class Train:
     def _separate(self, t: float, speed_mps: float) -> None:
         cut = self.cuts[self.gone]
         cut.separation_t = t - (self.pushed_m - cut.mark_m) / speed_mps
-        cut.status, cut.seen = "rolling", Sighting(cut.separation_t, cut.course.separation_m, speed_mps)
+        cut.status = "rolling"
+        cut.note(Sighting(cut.separation_t, cut.course.separation_m, speed_mps))
         self.rolling.append(cut)
         self.gone += 1
 
@@ -155,17 +157,19 @@ class Train:
             self._couple()
             return
         late_s = sighting.t - rolled_s - cut.seen.t
-        late_s *= _CORRECTION_GAIN if trusted and abs(late_s) < _SURPRISE_S else 1
+        if abs(late_s) < _SURPRISE_S:
+            late_s *= 0 if self._counted else _CORRECTION_GAIN if trusted else 1
         self._offset_m -= late_s * min(cut.seen.speed_mps, self.pusher.speed_mps)
         for other in self.rolling:
             if other.seen and not other.entered and other is not cut:
-                other.seen = replace(other.seen, t=other.seen.t + late_s)
+                other.note(replace(other.seen, t=other.seen.t + late_s))
 
     def rewind(self) -> None:
         """The train is further back than reckoned. Push on evenly until its next cut shows up."""
         while self.rolling and not self.rolling[-1].entered and self.rolling[-1] is self.cuts[self.gone - 1]:
             cut = self.rolling.pop()
-            cut.status, cut.seen = "waiting", None
+            cut.status = "waiting"
+            cut.note(None)
             self.gone -= 1
             self._searching, self.located, self._asked = True, False, self.gone
         self.relist(self.id or "", [cut.listed for cut in self.cuts])

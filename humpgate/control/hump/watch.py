@@ -1,10 +1,14 @@
 """The reasons to stop the hump."""
 
+import math
+
 from humpgate.control.hump.following import FollowedCut
 from humpgate.control.hump.planning import HORIZON_CUTS
 from humpgate.control.hump.train import Train
 
 _STOP_SHORT_M = 15.0
+_LEAST_HOLD_S = 5.0
+"""So that a conflict on the very edge does not jerk the train."""
 
 
 class Watch:
@@ -12,6 +16,7 @@ class Watch:
         self._train = train
         self.permits: dict[str, bool] = {}
         self._lost: dict[str, str] = {}
+        self._conflict, self._conflict_until = "", -math.inf
 
     def unfit_position(self) -> str:
         """One that the next cuts must pass, and that gives no permit."""
@@ -31,7 +36,9 @@ class Watch:
                 return f"{where}; acknowledge this alarm once its way is clear"
             self._train.rewind()
             break
-        return conflict or self._full_track()
+        if conflict:
+            self._conflict, self._conflict_until = conflict, t + _LEAST_HOLD_S
+        return self._conflict if t < self._conflict_until else self._full_track()
 
     def give_up_missing(self, t: float) -> list[FollowedCut]:
         """The operator vouches for the cuts that went missing."""
@@ -44,7 +51,7 @@ class Watch:
     def _missing(self, t: float) -> list[FollowedCut]:
         rolling = self._train.rolling
         self._lost = {cut.id: self._lost[cut.id] for cut in rolling if cut.id in self._lost}
-        return [cut for cut in rolling if cut.id in self._lost or t > cut.overdue_at()]
+        return [cut for cut in rolling if cut.id in self._lost or t > cut.overdue_at]
 
     def _full_track(self) -> str:
         """Judged at the top speed, so that the reason stays while the train slows."""

@@ -7,6 +7,7 @@ from typing import Any
 from humpgate.control import decisions, events
 from humpgate.control.decisions import Decision
 from humpgate.control.events import Event
+from humpgate.control.hump.messages import FreeLengthReported, WeatherReported
 
 MAX_STANDING = 5000
 
@@ -18,6 +19,8 @@ LEVELS: dict[type[Event], Callable[[Any], object]] = {
     events.AirPressure: lambda event: event.plc,
     events.SignalRead: lambda event: event.name,
     events.Trouble: lambda event: (event.kind, event.subject),
+    WeatherReported: lambda event: (event.headwind_mps is None, event.temperature_c is None),
+    FreeLengthReported: lambda event: event.track,
 }
 
 

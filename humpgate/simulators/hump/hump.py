@@ -17,8 +17,6 @@ from humpgate.simulators.plant.cuts import TrueCut, draw_cut
 from humpgate.simulators.plant.motion import Body
 from humpgate.simulators.train.hump_train import HumpTrain, Separation
 
-TRACK_SIGMA_N_PER_KN = 0.2
-_LEAST_RESISTANCE_N_PER_KN = 0.05
 _RESERVE_M, _RESERVE_SHARE = 20.0, 0.2
 
 
@@ -37,9 +35,9 @@ class TrueHump:
         self._site, self._hump, self._slope = site, hump_of(site), slope
         self._seed = seed
         self.tally = Tally()
-        self._ways = {track: Way(site, track) for track in self._hump.tracks}
+        self.ways = {track: Way(site, track) for track in self._hump.tracks}
         self.tracks = {
-            name: TrueTrack(track, self._ways[name].track_start_m, self.tally)
+            name: TrueTrack(track, self.ways[name].track_start_m, self.tally)
             for name, track in self._hump.tracks.items()
         }
         self.referee = Referee(self.tally)
@@ -47,39 +45,54 @@ class TrueHump:
         self._cuts: list[tuple[TrueCut, Way, float]] = []
         self._free_lengths = {free_length_signal(name): t.free_length_m for name, t in self.tracks.items()}
         self._trains = 0
+        self._separated: list[Separation] = []
 
     @property
     def humping(self) -> bool:
-        return bool(self.referee.runners or (self.train and self.train.cuts_left))
+        return bool(self.referee.runners or self._separated or (self.train and self.train.cuts_left))
 
     @property
     def at_rest(self) -> bool:
         return not self.humping and not any(track.moving for track in self.tracks.values())
 
-    def let_settle(self) -> None:
-        """Skip the wait for the next train, in which the cuts on the tracks come to rest."""
-        for name, track in self.tracks.items():
-            track.settle(self._slope.conditions)
-            self._free_lengths[free_length_signal(name)] = track.free_length_m
+    @property
+    def gaps_m(self) -> float:
+        """Those that stood when a track was cleared, and those that stand now."""
+        return self.tally.cleared_gaps_m + sum(track.gaps_m for track in self.tracks.values())
 
-    def make_room(self, cuts: Sequence[ListedCut]) -> None:
-        """Clear each track that might not hold its share of the train, gaps and all."""
+    def make_room(self, cuts: Sequence[ListedCut]) -> list[str]:
+        """Clear each track that might not hold its share of the train, gaps and all. Returns them."""
+        cleared = []
         for name, track in self.tracks.items():
             needed_m = sum(cut_length_m(self._site, cut.wagons) for cut in cuts if cut.track == name)
             if needed_m and needed_m + _RESERVE_M > (1 - _RESERVE_SHARE) * track.free_length_m:
-                track.clear()
-                self._free_lengths[free_length_signal(name)] = track.free_length_m
+                self.clear(name)
+                cleared.append(name)
+        return cleared
 
-    def bring(self, cuts: Sequence[ListedCut], t: float) -> None:
-        """Stand a train before the crest. Its hidden properties depend on the seed and its number alone."""
+    def clear(self, track: str) -> None:
+        self.tracks[track].clear()
+        self._free_lengths[free_length_signal(track)] = self.tracks[track].free_length_m
+
+    def clear_stalled(self, before: float) -> None:
+        """Take away the cuts that had stopped on the slope by then."""
+        for runner in [each for each in self.referee.runners if each.stalled_t <= before]:
+            self.referee.drop(runner, runner.t)
+            self._slope.remove(runner.body)
+
+    def bring(self, cuts: Sequence[ListedCut], t: float, *, driven: bool = False) -> None:
+        """Stand a train before the crest. Its hidden properties depend on the seed and its number alone.
+
+        A `driven` one has a driver even where the site has a `[locomotive]`.
+        """
         self._trains += 1
         rng, conditions = Random(f"{self._seed}/train/{self._trains}"), self._slope.conditions
         self._cuts, front_m = [], 0.0
         for cut in cuts:
             true_cut = draw_cut(self._site, cut.id, cut.wagons, conditions.scatter, rng)
-            self._cuts.append((true_cut, self._ways[cut.track], front_m))
+            self._cuts.append((true_cut, self.ways[cut.track], front_m))
             front_m += cut_length_m(self._site, cut.wagons)
-        self.train = build_train(
+        self.train = (DrivenTrain if driven else build_train)(
             self._site, [each[0] for each in self._cuts], self._cuts[0][1], conditions, rng, t
         )
 
@@ -91,10 +104,14 @@ class TrueHump:
         """The signals that the hump and its locomotive can give."""
         return self._free_lengths | (self.train.read() if self.train else {})
 
-    def advance(self, t: float, *, may_push: bool = True) -> None:
+    def push(self, t: float, *, heartbeat_alive: bool = True) -> None:
+        if self.train:
+            self._separated += self.train.advance(t, heartbeat_alive)
+
+    def watch(self, t: float) -> None:
         """Catch up with the slope, which has just been moved on to `t`."""
-        for separation in self.train.advance(t, may_push) if self.train else ():
-            self._release(separation, t)
+        while self._separated:
+            self._release(self._separated.pop(0), t)
         self.referee.look(t)
         for name, track in self.tracks.items():
             if track.moving:
@@ -123,6 +140,4 @@ class TrueHump:
             self.tally.incidents.append(Incident(kind, t, body.cut.id, f"track {runner.way.track}"))
         self.referee.drop(runner, t)
         self._slope.remove(body)
-        change = Random(f"{body.cut.seed}/track").gauss(0, TRACK_SIGMA_N_PER_KN)
-        body.resistance_n_per_kn = max(_LEAST_RESISTANCE_N_PER_KN, body.resistance_n_per_kn + change)
         track.receive(body, t, self._slope.conditions)

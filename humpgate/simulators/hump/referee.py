@@ -27,7 +27,7 @@ class Runner:
     marks: list[tuple[float, bool, Section]]
     """Where its first axle is when it enters or leaves a section, the last first."""
     leaders: list[tuple["Runner", float]] = field(default_factory=list)
-    stalled: bool = False
+    stalled_t: float = math.inf
 
 
 @dataclass(slots=True)
@@ -67,8 +67,8 @@ class Referee:
                 share = max(0.0, place - runner.s) / max(1e-9, body.s - runner.s)
                 self._cross(runner, section, runner.t + share * (t - runner.t), enters)
             runner.t, runner.s = t, body.s
-            if body.v <= 0 and not runner.stalled:
-                runner.stalled = True
+            if body.v <= 0 and runner.stalled_t > t:
+                runner.stalled_t = t
                 self._tally.incidents.append(Incident("stall", t, body.cut.id, f"{body.s:.0f} m"))
             head, kept = head_m(body), []
             for leader, shared_until_m in runner.leaders:

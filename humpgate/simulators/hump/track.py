@@ -1,6 +1,7 @@
 """A classification track: cuts roll in, couple, push each other and leave gaps."""
 
 from dataclasses import dataclass
+from random import Random
 
 from humpgate.config.hump import Track
 from humpgate.simulators.hump.referee import head_m, tail_m
@@ -9,9 +10,10 @@ from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.cuts import TrueCut
 from humpgate.simulators.plant.motion import Body
 
-STEP_S = 0.5
+STEP_S = 1.0
+RESISTANCE_SIGMA_N_PER_KN = 0.2
+"""How much a whole cut's resistance here differs from that on the slope."""
 _READING_STEP_M = 5.0
-_LONGEST_ROLL_S = 7200.0
 
 
 @dataclass(slots=True)
@@ -53,6 +55,8 @@ class TrueTrack:
 
     def receive(self, body: Body, t: float, conditions: Conditions) -> None:
         self.advance(t, conditions, exactly=True)
+        change = Random(f"{body.cut.seed}/track").gauss(0, RESISTANCE_SIGMA_N_PER_KN)
+        body.resistance_n_per_kn = max(0.0, body.resistance_n_per_kn + change)
         self._groups.append(_Group(body))
         self._tally.wagons += len(body.cut.wagons)
         self._t, self.moving = t, True
@@ -65,9 +69,6 @@ class TrueTrack:
             while index < len(self._groups):
                 index += self._move(index, dt, conditions)
             self.moving = any(group.body.v for group in self._groups)
-
-    def settle(self, conditions: Conditions) -> None:
-        self.advance(self._t + _LONGEST_ROLL_S, conditions)
 
     def _ahead_of(self, index: int) -> tuple[float, float]:
         if index == 0:

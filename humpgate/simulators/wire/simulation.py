@@ -9,6 +9,7 @@ from typing import Protocol
 import structlog
 
 from humpgate.config.site import Site
+from humpgate.service.commands import ListTrain
 from humpgate.service.runner import until_first
 from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.wire.arrivals import Arrivals
@@ -16,6 +17,7 @@ from humpgate.simulators.wire.broker import Broker, broker_answers
 from humpgate.simulators.wire.dispatcher import Dispatcher
 from humpgate.simulators.wire.rig import Rig
 from humpgate.simulators.wire.rows import Truth
+from humpgate.simulators.wire.trains import Trains
 
 log = structlog.get_logger()
 
@@ -28,12 +30,22 @@ class Traffic(Protocol):
         """Tell the gateway what is coming and put it into the plant, until cancelled or there is no more."""
 
 
-def traffic_for(rig: Rig, dispatcher: Dispatcher, seed: int, *, heed_permit: bool) -> Traffic:
+def traffic_for(
+    rig: Rig, dispatcher: Dispatcher, seed: int, *, heed_permit: bool, train: ListTrain | None = None
+) -> Traffic:
+    if rig.site.hump is not None:
+        return Trains(rig, dispatcher, seed, train, heed_permit=heed_permit)
     return Arrivals(rig, dispatcher, seed, heed_permit=heed_permit)
 
 
 async def simulate_site(
-    site: Site, stop: asyncio.Event, show: Callable[[Truth], None], *, seed: int, heed_permit: bool = True
+    site: Site,
+    stop: asyncio.Event,
+    show: Callable[[Truth], None],
+    *,
+    seed: int,
+    heed_permit: bool = True,
+    train: ListTrain | None = None,
 ) -> None:
     async with AsyncExitStack() as stack:
         if not await broker_answers(site.mqtt):
@@ -41,7 +53,7 @@ async def simulate_site(
             log.info("broker started", kind=broker.kind, url=broker.url)
         rig = await stack.enter_async_context(Rig(site, seed))
         dispatcher = Dispatcher(site)
-        traffic = traffic_for(rig, dispatcher, seed, heed_permit=heed_permit)
+        traffic = traffic_for(rig, dispatcher, seed, heed_permit=heed_permit, train=train)
         rig.observers.append(_Scorer(rig, traffic, show).observe)
         gc.freeze()
         log.info(

@@ -1,0 +1,1 @@
+"""`study humping`: design trains over a hump, by four methods."""
