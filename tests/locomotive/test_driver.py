@@ -101,14 +101,16 @@ def test_it_picks_up_gently_when_what_was_lost_returns(loss, seconds):
     assert rig.train.peak_force_kn < 450
 
 
-def test_a_sensor_that_is_dead_from_the_start_does_not_run_the_train_away():
+@pytest.mark.parametrize("retry", ["permit", "restart"])
+def test_a_sensor_that_is_dead_from_the_start_does_not_run_the_train_away(retry):
     rig = standing()
     rig.forced = {SPEED: 0.0}
     speeds = run(rig, 130)
     assert rig.driver.stop_reason == "speed"
     assert speeds.max() < 1.5 and abs(speeds[-1]) < 0.05
+    rig.forced = {ALIVE: 0} if retry == "restart" else {}
+    run(rig, 2, permit=retry != "permit")
     rig.forced = {}
-    run(rig, 1, permit=False)
     assert run(rig, 110)[-1] == pytest.approx(2, abs=0.05)
 
 

@@ -134,9 +134,13 @@ class LocomotiveDriver:
         return out
 
     def _trouble(self, t: float, wanted_mps: float) -> list[Trouble]:
-        """The alarm rises when a loss halts a moving train, and lasts until it may run or need not."""
+        """The alarm rises when a loss halts a moving train. A permit that nobody needs is no loss."""
         detail = ""
-        if self.stop_reason and wanted_mps and (self._moving or self._alarm):
+        if (
+            self.stop_reason
+            and (wanted_mps or self.stop_reason != "permit")
+            and (self._moving or self._alarm)
+        ):
             detail = {
                 "link": f"the link to PLC {self._config.plc} is down",
                 "speed": self._signal.fault(t),

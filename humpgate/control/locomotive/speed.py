@@ -31,6 +31,9 @@ class SpeedSignal:
         # The first value proves nothing: it may have stood there for hours.
         if value is not None and math.isfinite(value):
             if self._counter is not None and value != self._counter:
+                if t >= self.expires_at:
+                    # The equipment was off, as it is for a repair.
+                    self.try_again()
                 self.expires_at = t + self._timeout_s
             self._counter = value
 

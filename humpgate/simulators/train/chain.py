@@ -34,13 +34,13 @@ class Chain:
         self._track = track
         self._locomotive = -1 if pushing else 0
         self.inertia_t = np.array([each.inertia_t for each in vehicles])
-        self._weight_kn = np.array([each.mass_t * GRAVITY for each in vehicles])
-        self._rolling_kn = self._weight_kn * [each.resistance_n_per_kn / 1000 for each in vehicles]
-        self._drag = np.array([each.drag_kn_per_mps2 for each in vehicles])
+        self._weight_kn: Array = np.array([each.mass_t * GRAVITY for each in vehicles])
+        self._rolling_kn: Array = self._weight_kn * [each.resistance_n_per_kn / 1000 for each in vehicles]
+        self._drag: Array = np.array([each.drag_kn_per_mps2 for each in vehicles])
         self._lengths_m = np.array([each.length_m for each in vehicles])
-        self._origin_m = head_m - np.cumsum(self._lengths_m) + self._lengths_m / 2
-        self._shift_m = np.zeros(len(vehicles))
-        self.speeds_mps = np.full(len(vehicles), float(speed_mps))
+        self._origin_m: Array = head_m - np.cumsum(self._lengths_m) + self._lengths_m / 2
+        self._shift_m: Array = np.zeros(len(vehicles))
+        self.speeds_mps: Array = np.full(len(vehicles), float(speed_mps))
         self._steps = math.ceil(TICK_S / min(step_s, self._stable_step_s()) - 1e-9)
         self.forces_kn = np.zeros((self._steps, len(vehicles) + 1))
         """A row for each step of the last tick. Column i is the coupling ahead of vehicle i."""
