@@ -22,6 +22,7 @@ from humpgate.control.events import Event, RadarSample
 from humpgate.drivers.modbus.poller import ModbusPoller
 from humpgate.drivers.mqtt.sensors import MqttSensors
 from humpgate.service.logs import configure_logs
+from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.readings import RadarReading
 from humpgate.simulators.wire.broker import Broker
 from humpgate.simulators.wire.field import FieldUnits
@@ -97,9 +98,7 @@ async def measure(title: str, site: Site, first_position: int = 0) -> None:
         await asyncio.sleep(MEASURE_S)
         cpu_s = time.process_time() - cpu_s
         lost = sum(driver.counters["lost_samples"] for driver in drivers) - lost
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
+        await cancel_all(tasks)
     samples = [e for e in events if isinstance(e, RadarSample) and int(e.position) >= first_position]
     phases = (e.at / PERIOD_S - int(e.position) / len(site.positions) for e in samples)
     errors = [abs(phase - round(phase)) * PERIOD_S for phase in phases]
@@ -128,9 +127,7 @@ async def resume_s(broker: Broker, transport: str) -> float:
                 field.feed([RadarReading("0", time.monotonic(), 4.0)])
                 await asyncio.sleep(PERIOD_S)
             times.append(events[0].t - back)
-    for task in tasks:
-        task.cancel()
-    await asyncio.wait(tasks)
+    await cancel_all(tasks)
     return max(times)
 
 

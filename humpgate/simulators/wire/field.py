@@ -12,6 +12,7 @@ from humpgate.config.fields import Quantity
 from humpgate.config.modbus import ModbusLine
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import MqttLink
+from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading, Reading
 from humpgate.simulators.wire.encoding import message
 from humpgate.simulators.wire.modbus_server import serve_line
@@ -70,8 +71,9 @@ class FieldUnits:
                     servers.setdefault(line.url, (line, []))[1].append(unit)
             for line, units in servers.values():
                 await stack.enter_async_context(serve_line(line, units, self._listen))
-            for job in (self._link.run(), self._say_alive()) if self._link else ():
-                stack.push_async_callback(_cancel, asyncio.create_task(job))
+            if self._link is not None:
+                tasks = [asyncio.create_task(job) for job in (self._link.run(), self._say_alive())]
+                stack.push_async_callback(cancel_all, tasks)
             self._stack = stack.pop_all()
         return self
 
@@ -91,8 +93,3 @@ class FieldUnits:
 def _publish(link: MqttLink, unit: Unit, layout: dict[str, Quantity], record: Record) -> None:
     if not unit.silent:
         link.publish(unit.settings.topic or "", message(record, layout))
-
-
-async def _cancel(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
