@@ -17,11 +17,12 @@ from humpgate.drivers.opcua.dialer import Dialer
 from humpgate.drivers.opcua.exchange import Exchange
 from humpgate.drivers.opcua.heartbeat import Heartbeat, Verdict
 from humpgate.drivers.opcua.image import Image
-from humpgate.drivers.reconnect import Reconnector, describe
+from humpgate.drivers.reconnect import LinkError, Reconnector, describe
 
 RIVAL = "another gateway's heartbeat is moving on the PLC, so this one writes nothing"
 _LONGEST_UNWATCHED_S = 0.2
 _WAITING_LOOKS_S = 0.05
+_SLOW_LOOKS = 3
 
 log = structlog.get_logger()
 
@@ -108,10 +109,17 @@ class PlcDriver:
 
     async def _supervise(self, exchange: Exchange) -> NoReturn:
         """Look at the heartbeat node before each beat: it shows a rival, a reset and a dead link alike."""
-        loop = asyncio.get_running_loop()
+        loop, watchdog_s, slow_looks = asyncio.get_running_loop(), self._plc.watchdog_ms / 1000, 0
         while True:
             self._wake.clear()
+            # A look is good for one watchdog time. After a longer stall, a standby may have taken over.
+            good_until = time.monotonic() + watchdog_s
             value = await exchange.audit()
+            if not self._shadow and time.monotonic() > good_until:
+                if (slow_looks := slow_looks + 1) == _SLOW_LOOKS:
+                    raise LinkError("the PLC's answers take longer than watchdog_ms")
+                continue
+            exchange.writer.cleared_until, slow_looks = good_until, 0
             verdict = "ours" if self._shadow else self._heartbeat.judge(value, time.monotonic())
             if verdict != "watching":
                 self._link.mark_up()

@@ -12,14 +12,13 @@ from humpgate.drivers.opcua.heartbeat import Heartbeat
 from humpgate.drivers.opcua.image import Image
 from humpgate.drivers.opcua.nodes import (
     INTEGER_RANGES,
-    SERVER_STATE,
     Node,
     find_nodes,
     read_only,
 )
 from humpgate.drivers.opcua.reader import Reader
 from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import Session
+from humpgate.drivers.opcua.session import SERVER_STATE, Session
 from humpgate.drivers.opcua.subscription import Readings
 from humpgate.drivers.opcua.writer import Writer
 from humpgate.drivers.reconnect import LinkError

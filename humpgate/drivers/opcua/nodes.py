@@ -11,7 +11,6 @@ from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.refusals import Refusal
 from humpgate.drivers.opcua.session import Session
 
-SERVER_STATE = codec.target(ua.NodeId(ua.ObjectIds.Server_ServerStatus_State))
 _TYPE = ua.VariantType
 INTEGER_RANGES = {
     _TYPE.SByte: (-(2**7), 2**7 - 1),

@@ -16,7 +16,6 @@ from humpgate.drivers.opcua.codec import target
 from humpgate.drivers.opcua.dialer import Dialer
 from humpgate.drivers.opcua.image import implausible
 from humpgate.drivers.opcua.nodes import (
-    SERVER_STATE,
     MissingNode,
     Node,
     find_nodes,
@@ -24,7 +23,7 @@ from humpgate.drivers.opcua.nodes import (
     read_only,
 )
 from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import SETUP_S, Session
+from humpgate.drivers.opcua.session import SERVER_STATE, SETUP_S, Session
 from humpgate.drivers.reconnect import describe
 
 _LONGEST_S = 30

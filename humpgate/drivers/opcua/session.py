@@ -18,6 +18,7 @@ from humpgate.drivers.reconnect import LinkError
 SETUP_S = 5.0
 # Of the secure channel's lifetime.
 RENEW_AFTER = 0.7
+SERVER_STATE = codec.target(ua.NodeId(ua.ObjectIds.Server_ServerStatus_State))
 Sent = asyncio.Future[Any]
 _Result = TypeVar("_Result")
 
@@ -75,6 +76,8 @@ class Session:
             # the link when the two disagree.
             self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)
             await self._client.open_secure_channel(renew=True)
+            # A server takes up the new keys only when we use them, and must before the next renewal.
+            await self.read([SERVER_STATE])
 
     async def call(self, service: str, parameters: object, timeout_s: float = SETUP_S) -> Any:
         sent = self._send(service, struct_to_binary(parameters), timeout_s)

@@ -1,6 +1,7 @@
 """Brings the PLC's command nodes to the present levels, with one write in flight."""
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -27,6 +28,8 @@ class Writer:
         self.idle = asyncio.Event()
         """Set while no write is due or in flight."""
         self.idle.set()
+        self.cleared_until = 0.0
+        """Nothing is sent after this time, until it has been moved on."""
         self._session = session
         self._nodes = nodes
         self._levels = levels
@@ -48,6 +51,8 @@ class Writer:
     def stop(self) -> None:
         self._active, self._beat = False, None
         self._due.clear()
+        if not self._in_flight:
+            self.idle.set()
 
     def write(self, points: Iterable[Point]) -> None:
         if self._active:
@@ -81,6 +86,8 @@ class Writer:
                         self._doubtful.add(point)
                     self._on_status(point, flaw)
                 self._in_flight = {}
+                if not self._due:
+                    self.idle.set()
                 self._send()
         finally:
             self.stop()
@@ -89,7 +96,9 @@ class Writer:
                 self._sent.get_nowait().cancel()
 
     def _send(self) -> None:
-        if self._in_flight:
+        if self._due:
+            self.idle.clear()
+        if self._in_flight or time.monotonic() > self.cleared_until:
             return
         items: dict[Point, bytes] = {}
         room = self._session.limits["Write"]

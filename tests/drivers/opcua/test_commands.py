@@ -32,7 +32,7 @@ async def test_stages_and_permit_reach_the_plc_and_its_state_comes_back(bench):
 
 
 async def test_a_changed_stage_is_sent_at_once_and_later_ones_are_not_queued(bench):
-    await bench.start_plc()
+    await bench.start_plc({"plcs.main.watchdog_ms": 60000})
     gateway = bench.gateway()
     gateway.beating = False
     await gateway.up()

@@ -1,5 +1,6 @@
 import asyncio
 import gc
+import time
 
 from asyncua import Client, ua
 
@@ -151,6 +152,38 @@ async def test_a_second_gateway_writes_nothing_until_the_first_stops(bench):
     assert second.last(PlcLink).rival and second.driver.counters["writes"] == 0 and first.driver.up
     await first.stop()
     await eventually(lambda: bench.program.commands["tippler"] == [4, 4])
+
+
+async def test_a_gateway_that_stalled_looks_for_a_successor_before_it_writes(bench):
+    plc = await bench.start_plc()
+    gateway = await bench.gateway().up()
+    await bench.beats()
+    heartbeat = await bench.node("Gateway.Heartbeat")
+    plc.server.set_attribute_value_callback(heartbeat.nodeid, successors_beat)
+    time.sleep(0.6)
+    gateway.driver.set_stages("tippler", (4, 4))
+    await gateway.refusal("another gateway")
+    assert not bench.written(R1)
+
+
+def successors_beat(*_):
+    return ua.DataValue(ua.Variant(int(time.monotonic() * 1000) % 2**32, ua.VariantType.UInt32))
+
+
+async def test_a_plc_that_answers_more_slowly_than_its_watchdog_is_not_commanded(bench):
+    plc = await bench.start_plc({"plcs.main.watchdog_ms": 100})
+    gateway = await bench.gateway().up()
+    (session,) = plc.server.iserver.sessions
+    read = session.read
+
+    async def slowly(params):
+        await asyncio.sleep(0.15)
+        return await read(params)
+
+    session.read = slowly
+    await eventually(
+        lambda: any("longer than watchdog_ms" in getattr(e, "detail", "") for e in gateway.events)
+    )
 
 
 async def test_of_two_gateways_that_start_at_once_one_ends_up_in_command(bench):
