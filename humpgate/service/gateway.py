@@ -51,7 +51,7 @@ class Gateway:
         self.id = secrets.token_hex(4)
         self.site = site
         vitals = Vitals()
-        self.health = Health(site, time.monotonic(), shadow=shadow)
+        self.health = Health(site, shadow=shadow)
         self.journal = JournalWriter(site, copy, self.id, shadow=shadow)
         self.loop = ControlLoop(build_core(site, shadow=shadow), vitals, self._tell)
         self.plcs = Plcs(site, self.loop.handle, shadow=shadow)

@@ -11,8 +11,8 @@ STARTING_S = 3.0
 
 
 class Health:
-    def __init__(self, site: Site, now: float, *, shadow: bool) -> None:
-        self.started_at = now
+    def __init__(self, site: Site, *, shadow: bool) -> None:
+        self.started_at = 0.0
         self.state: GatewayState = "starting"
         self.links = {f"plcs.{name}": Link(up=False, detail="not connected yet") for name in site.plcs}
         self.positions: dict[str, PositionState] = {}

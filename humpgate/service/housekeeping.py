@@ -46,6 +46,7 @@ class Housekeeping:
         self._unix_offset_s = time.time() - time.monotonic()
 
     async def run(self, repair_topics: Callable[[], None]) -> None:
+        self._health.started_at = time.monotonic()
         for count in itertools.count():
             if self._health.state != "offline":
                 self._round(count)

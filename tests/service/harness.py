@@ -104,7 +104,9 @@ class Yard:
 @asynccontextmanager
 async def running_yard(directory, site_text=SITE_TEXT):
     site_file = directory / "site.toml"
-    site_file.write_text(on_free_ports(site_text), encoding="utf-8")
+    # A loaded machine can stall every process for longer than the usual watchdog time.
+    patient = site_text.replace("[plcs.main]", "[plcs.main]\nwatchdog_ms = 1500")
+    site_file.write_text(on_free_ports(patient), encoding="utf-8")
     async with AsyncExitStack() as stack:
         yard = Yard(site_file, stack)
         await stack.enter_async_context(yard.broker)

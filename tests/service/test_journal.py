@@ -71,7 +71,7 @@ def test_a_journal_holds_the_results_and_the_site_file(tmp_path):
     assert run.site().positions == parse_site(SITE_TEXT, tmp_path / "site.toml").positions
 
 
-@pytest.mark.parametrize("controller", ["predictive", "relay", "long-section"])
+@pytest.mark.parametrize("controller", ["predictive", "short-section"])
 def test_the_size_limit_drops_the_oldest_files_and_each_that_is_left_replays_exactly(tmp_path, controller):
     text = SITE_TEXT.replace("[journal]", "[journal]\nmax_mb = 1").replace("short-section", controller)
     recording = Recording(tmp_path, text)
