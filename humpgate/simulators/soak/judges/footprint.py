@@ -7,12 +7,12 @@ from humpgate.simulators.soak.bench import GATEWAY, Bench, Script
 from humpgate.simulators.soak.tally import Score
 
 ALLOWANCES = {"memory (MB)": 8.0, "tasks": 4.0, "threads": 2.0, "descriptors": 4.0, "core state (kB)": 8.0}
-FEWEST_SAMPLES = 12
-_EVERY_S = {True: 1.0, False: 20.0}
+FEWEST_SAMPLES = 80
+REAL_SAMPLE_S, VIRTUAL_SAMPLE_S = 0.25, 5.0
 
 
 class FootprintJudge:
-    """Cuts and reconnections come and go, so it compares the lowest values of two stretches of one life."""
+    """Cuts and reconnections come and go, so only what stays above an earlier peak counts as growth."""
 
     def __init__(self, bench: Bench, score: Score) -> None:
         self._bench, self._score = bench, score
@@ -21,7 +21,7 @@ class FootprintJudge:
     def watch(self) -> Script:
         bench, sampled_at = self._bench, 0.0
         while True:
-            yield from bench.wait(_EVERY_S[bench.real_time])
+            yield from bench.wait(REAL_SAMPLE_S if bench.real_time else VIRTUAL_SAMPLE_S)
             if any(o.harm == "stopped" for o in bench.outages_of([GATEWAY], sampled_at, bench.plant.now)):
                 self.finish()
             sampled_at = bench.plant.now
@@ -36,9 +36,11 @@ class FootprintJudge:
                 continue
             # The first quarter is for warming up.
             quarter = len(samples) // 4
-            early, late = median(samples[quarter : 2 * quarter]), min(samples[-quarter:])
+            early, late = max(samples[quarter : 2 * quarter]), min(samples[-quarter:])
             self._score.checks += 1
-            notes.append(f"{name} {early:.4g} to {late:.4g}")
+            notes.append(
+                f"{name} {median(samples[quarter : 2 * quarter]):.4g} to {median(samples[-quarter:]):.4g}"
+            )
             if late - early > ALLOWANCES[name]:
                 self._score.breach(self._bench.plant.now, "", f"{name} grew from {early:.4g} to {late:.4g}")
         self._score.note = ", ".join(notes) or self._score.note

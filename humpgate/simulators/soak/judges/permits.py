@@ -69,8 +69,8 @@ class DropJudge(_Judge):
         present = (
             self._name in bench.blind,
             self._knows_air and bench.plant.air_mpa < bench.site.safety.min_air_mpa,
-            self._knows_faults and any([retarder.fault for retarder in self._true.retarders]),
-            any([ride.standing_since < now for ride in rides]) and self._true.occupied,
+            self._knows_faults and any(retarder.fault for retarder in self._true.retarders),
+            any(ride.standing_since < now for ride in rides) and self._true.occupied,
         )
         if not (self._has_permit and (self.hazards or any(present))):
             return

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 from humpgate.config.stock import Wagon
 from humpgate.simulators.plant.motion import GRAVITY
@@ -15,6 +16,8 @@ SHOWS_WITHIN_S = 3.0
 """Of braking, for a gateway to measure the deceleration and for the valves to follow its answer."""
 SHOWS_BELOW_SHARE = 0.5
 """Friction scatters so widely that a smaller error in a cut's mass can pass for it."""
+SLIPPERY_BELOW = 0.7
+"""Of the nameplate force. Such a cut cannot be told from a loaded one that was listed as empty."""
 _SLOWEST_VALVES = 1.5
 _STALL_S = 0.1
 _HIDE_THE_WEIGHT = {"slippery-wheels", "oily-shoes", "retarder-failure", "low-air", "dead-sensors"}
@@ -59,6 +62,10 @@ class WeightJudge:
         if now - self._not_obeyed_at[ride.position] <= _SLOWEST_VALVES * build.dead_time_s + 0.1:
             return  # the valves still show what the operator or the watchdog set
         excuse = self._excuse(now, ride, force_kn, axles)
+        grips = [grip for wagon in ride.arrival.cut.wagons for grip in wagon.axle_friction]
+        grip = retarder.grip * fmean(grips[axles.start : axles.stop])
+        if excuse is None and grip < SLIPPERY_BELOW and grip * force_kn <= self._ratio * weight_kn:
+            excuse = "it slipped as if it were heavier, and the real force stayed under the cap"
         if excuse in self._found[ride]:
             return
         self._found[ride].add(excuse)
@@ -70,7 +77,8 @@ class WeightJudge:
             now,
             ride.position,
             f"stage {retarder.stage} brakes an axle with {force_kn / weight_kn:.0%} of its weight, "
-            f"with the cut of {masses} t at {ride.body.s:.1f} m",
+            f"with the cut of {masses} t at {ride.body.s:.1f} m"
+            + ("" if ride.announced else ", not as announced"),
             ride.id,
         )
 

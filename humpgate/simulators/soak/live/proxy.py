@@ -15,7 +15,7 @@ _Held = asyncio.Queue[tuple[float, bytes]]
 
 
 class Proxy:
-    """As on a real link, bytes sent before a close still arrive after a freeze; those before a reset do not."""
+    """As on a real link, bytes sent before a close arrive after a freeze, and those before a reset do not."""
 
     def __init__(self) -> None:
         self.port = self.target_port = 0
@@ -73,10 +73,13 @@ class Proxy:
                 far_out.close()
 
     async def _take(self, reader: asyncio.StreamReader, held: _Held) -> None:
+        began_frozen = not self._flowing.is_set()
         while chunk := await reader.read(_CHUNK_BYTES):
             await held.put((time.monotonic() + self.delay_s, chunk))
-        await held.put((time.monotonic() + self.delay_s, b""))
-        await asyncio.Event().wait()
+        # A connection that began and ended within a freeze would never have been made.
+        if self._flowing.is_set() or not began_frozen:
+            await held.put((time.monotonic() + self.delay_s, b""))
+            await asyncio.Event().wait()
 
     async def _give(self, held: _Held, writer: asyncio.StreamWriter) -> None:
         while True:
