@@ -112,7 +112,7 @@ class Feed:
         self._board.put("alarms", self._alarms)
 
     def _forget_outdated_alarms(self) -> None:
-        """One may have ended while the broker was away. Those that still hold are retained, and come again."""
+        """One may have ended while the broker was away. Those that hold are retained, and come again."""
         if self._alarms_outdated:
             self._alarms_outdated = False
             self._alarms.clear()

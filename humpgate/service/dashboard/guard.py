@@ -25,7 +25,7 @@ async def add_headers(request: web.Request, response: web.StreamResponse) -> Non
 
 
 def only_known_hosts(names: Collection[str]) -> Middleware:
-    """A foreign page can point its own DNS name at us and so read the yard. It cannot do so with an address."""
+    """A foreign page could read the yard by pointing its own DNS name at us. An address cannot be moved."""
     known = {"localhost", *(name.lower().rstrip(".") for name in names)}
 
     @web.middleware

@@ -57,9 +57,9 @@ def retarders_section(shift: Shift) -> Markup:
         "Retarders",
         note(
             "Force is the achieved share of the site file's figure, from the cuts that the retarder braked. "
-            f"A trend spans the whole period and {low} to {high} %, with 100 % dashed. “First” and “last” are "
-            f"medians of up to {END_CUTS} cuts. One of {FEWEST_TO_MARK} or more is marked "
-            f"when under {100 * WEAK_BELOW:.0f} %."
+            f"A trend spans the whole period and {low} to {high} %, with 100 % dashed. "
+            f"“First” and “last” are medians of up to {END_CUTS} cuts. "
+            f"One of {FEWEST_TO_MARK} or more is marked when under {100 * WEAK_BELOW:.0f} %."
         ),
         table(_COLUMNS, rows),
     )

@@ -15,7 +15,9 @@ export function roundStep(atLeast) {
 }
 
 function ticks(axis, apartPx, smallest = 0) {
-  const step = roundStep(Math.max(smallest, ((axis.high - axis.low) * apartPx) / Math.abs(axis.to - axis.from)));
+  const step = roundStep(
+    Math.max(smallest, ((axis.high - axis.low) * apartPx) / Math.abs(axis.to - axis.from)),
+  );
   const first = Math.ceil(axis.low / step - 1e-9);
   const digits = Math.min(6, Math.max(0, -Math.floor(Math.log10(step))));
   return Array.from({ length: Math.floor(axis.high / step + 1e-9) - first + 1 }, (_, index) => {

@@ -8,7 +8,8 @@ function fill(element, attributes, children) {
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
-export const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+export const html = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -33,8 +34,17 @@ export function table(columns, rows, rowClass = () => null) {
   const kind = (unit) => ({ class: unit === null ? null : "number" });
   const heading = ([name, unit]) => html("th", kind(unit), name, unit && html("small", {}, unit));
   const line = (row) =>
-    html("tr", { class: rowClass(row) }, columns.map(([, unit, cell]) => html("td", kind(unit), cell(row))));
-  return html("table", {}, html("thead", {}, html("tr", {}, columns.map(heading))), html("tbody", {}, rows.map(line)));
+    html(
+      "tr",
+      { class: rowClass(row) },
+      columns.map(([, unit, cell]) => html("td", kind(unit), cell(row))),
+    );
+  return html(
+    "table",
+    {},
+    html("thead", {}, html("tr", {}, columns.map(heading))),
+    html("tbody", {}, rows.map(line)),
+  );
 }
 
 export const figure = (name, value) => html("div", {}, html("dt", {}, name), html("dd", {}, value));

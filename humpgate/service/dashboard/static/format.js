@@ -15,7 +15,10 @@ export const inUnit = (mps) => mps * SPEED_UNITS[unit].factor;
 
 export function fixed(value, digits = 0) {
   if (value === null || value === undefined) return NOTHING;
-  return value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return value
+    .toFixed(digits)
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 }
 
 export const signed = (text) => (text.startsWith("−") || Number(text) === 0 ? text : `+${text}`);
@@ -33,6 +36,12 @@ export function duration(seconds) {
 }
 
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+const MOST_NAMES = 8;
+
+export const someOf = (names) =>
+  names.slice(0, MOST_NAMES).join(", ") +
+  (names.length > MOST_NAMES ? ` and ${names.length - MOST_NAMES} more` : "");
 
 export const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 

@@ -31,11 +31,20 @@ export class HumpView {
     this.figures = html("dl", { class: "figures" });
     this.train = svg("g");
     this.tracks = svg("g");
-    this.element = html("div", { class: "hump" }, this.figures,
-      svg("svg", { height: 2 * TOP + (this.tree.rows + 0.2) * rowHeight },
+    this.element = html(
+      "div",
+      { class: "hump" },
+      this.figures,
+      svg(
+        "svg",
+        { height: 2 * TOP + (this.tree.rows + 0.2) * rowHeight },
         [...this.ways.values()],
         this.tree.steps.filter((step) => step.isSwitch).map((step) => this.#switch(step)),
-        this.train, this.tracks, this.stations.map(({ group }) => group)));
+        this.train,
+        this.tracks,
+        this.stations.map(({ group }) => group),
+      ),
+    );
   }
 
   #line = (x1, y1, x2, y2) => svg("line", { x1: percent(x1), x2: percent(x2), y1, y2 });
@@ -44,9 +53,12 @@ export class HumpView {
   #way(step) {
     const { x, y } = this;
     const bend = x(Math.min(step.above.at_m + BEND_M, step.at_m));
-    return svg("g", { class: "way" },
+    return svg(
+      "g",
+      { class: "way" },
       this.#line(x(step.above.at_m), y(step.above), bend, y(step)),
-      this.#line(bend, y(step), step.track ? TRACKS[1] : x(step.at_m), y(step)));
+      this.#line(bend, y(step), step.track ? TRACKS[1] : x(step.at_m), y(step)),
+    );
   }
 
   #switch(step) {
@@ -66,10 +78,25 @@ export class HumpView {
     // A yard position has neighbours above and below, so its words stand beside it.
     const beside = Boolean(step.track);
     const middle = percent((left + right) / 2);
-    const name = svg("text", beside ? { class: "end strong", x: percent(left), dx: -4, y: y - 4 } : { class: "middle strong", x: middle, y: y - 21 }, shorten(position.name, 14));
-    const news = svg("text", beside ? { x: percent(right), dx: 5, y: y - 6 } : { "text-anchor": "middle", x: middle, y: y + 24 });
-    const group = svg("g", { class: "station", role: "button", tabindex: 0, "data-position": position.name },
-      svg("rect", { class: "frame", ...box, height: SIZE.height, rx: 2 }), strip.element, name, news);
+    const [namePlace, newsPlace] = beside
+      ? [
+          { class: "end strong", x: percent(left), dx: -4, y: y - 6 },
+          { class: "news", x: percent(right), dx: 5, y: y - 6 },
+        ]
+      : [
+          { class: "middle strong", x: middle, y: y - 21 },
+          { class: "middle news", x: middle, y: y + 24 },
+        ];
+    const name = svg("text", namePlace, shorten(position.name, 14));
+    const news = svg("text", newsPlace);
+    const group = svg(
+      "g",
+      { class: "station", role: "button", tabindex: 0, "data-position": position.name },
+      svg("rect", { class: "frame", ...box, height: SIZE.height, rx: 2 }),
+      strip.element,
+      name,
+      news,
+    );
     group.addEventListener("click", () => choose(position.name));
     group.addEventListener("keydown", (event) => ["Enter", " "].includes(event.key) && choose(position.name));
     return { name: position.name, group, strip, news, trouble: null };
@@ -84,11 +111,16 @@ export class HumpView {
       station.strip.showStages(live.state(station.name));
     }
     const cuts = live.get("hump/plan")?.cuts ?? [];
-    const inUse = new Set(cuts.filter((cut) => cut.status === "rolling").flatMap((cut) => tree.routes.get(cut.track) ?? []));
+    const inUse = new Set(
+      cuts.filter((cut) => cut.status === "rolling").flatMap((cut) => tree.routes.get(cut.track) ?? []),
+    );
     for (const [step, way] of this.ways) way.classList.toggle("in-use", inUse.has(step));
     show(this.figures, describeHump(live));
     show(this.train, drawTrain(cuts, CREST, this.y(tree.crest)));
-    show(this.tracks, tree.steps.filter((step) => step.track).map((step) => this.#track(step)));
+    show(
+      this.tracks,
+      tree.steps.filter((step) => step.track).map((step) => this.#track(step)),
+    );
   }
 
   #track(step) {
@@ -98,7 +130,13 @@ export class HumpView {
     const first = along(Math.max(0, Math.min(length_m, free_m ?? length_m)));
     const y = this.y(step);
     return [
-      svg("rect", { class: "standing", x: percent(first), width: percent(TRACKS[1] - first), y: y - 3, height: 6 }),
+      svg("rect", {
+        class: "standing",
+        x: percent(first),
+        width: percent(TRACKS[1] - first),
+        y: y - 3,
+        height: 6,
+      }),
       svg("text", { class: "end", x: percent(TRACKS[1]), y: y - 6 }, `${fixed(free_m)} m free`),
       svg("text", { class: "strong", x: percent(TRACKS[1]), dx: 6, y: y + 4 }, `track ${shorten(name, 6)}`),
     ];
@@ -108,8 +146,7 @@ export class HumpView {
     for (const { name, strip, news, trouble } of this.stations) {
       const cuts = this.live.cuts(name);
       strip.showCuts(cuts);
-      const rolling = cuts.length > 0 && `${shorten(cuts[0].cut, 8)} · ${speed(cuts[0].speed_mps)}`;
-      set(news, { class: "news" });
+      const rolling = cuts.length > 0 && `cut ${shorten(cuts[0].cut, 8)} · ${speed(cuts[0].speed_mps)}`;
       show(news, trouble ? `${trouble.grave ? "▲" : "◆"} ${trouble.words}` : rolling);
     }
   }

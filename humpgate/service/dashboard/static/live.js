@@ -93,7 +93,10 @@ export class Live {
     const keys = Object.keys(changes);
     const isResult = (key) => key.startsWith("results/");
     if (keys.some(isResult)) {
-      this.results = [...this.#entries.keys()].filter(isResult).map(this.get).sort((a, b) => b.number - a.number);
+      this.results = [...this.#entries.keys()]
+        .filter(isResult)
+        .map(this.get)
+        .sort((a, b) => b.number - a.number);
     }
     return keys;
   }

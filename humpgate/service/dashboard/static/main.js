@@ -44,13 +44,19 @@ function draw(keys) {
 
 // The choices live in the address, so that a bookmark or a wall display keeps them.
 function choose(choices) {
-  history.replaceState(null, "", `#${new URLSearchParams({ position: live.chosen, unit: speedUnit(), ...choices })}`);
+  history.replaceState(
+    null,
+    "",
+    `#${new URLSearchParams({ position: live.chosen, unit: speedUnit(), ...choices })}`,
+  );
   followChoices();
 }
 
 function followChoices() {
   const choices = new URLSearchParams(location.hash.slice(1));
-  live.chosen = (site.positions.find(({ name }) => name === choices.get("position")) ?? site.positions[0]).name;
+  live.chosen = (
+    site.positions.find(({ name }) => name === choices.get("position")) ?? site.positions[0]
+  ).name;
   chooseSpeedUnit(choices.get("unit"));
   for (const button of unitButtons) set(button, { "aria-pressed": button.textContent === speedUnit() });
   draw();
@@ -62,7 +68,10 @@ function tick() {
   const reason = live.staleness();
   const age = live.age();
   document.body.classList.toggle("stale", reason !== null);
-  show(byId("stale"), reason && [html("b", {}, "◆ STALE"), ` ${reason}`, age && ` What you see is ${age} old.`]);
+  show(
+    byId("stale"),
+    reason && [html("b", {}, "◆ STALE"), ` ${reason}`, age && ` What you see is ${age} old.`],
+  );
   if (reason !== lastReason) {
     lastReason = reason;
     document.title = `${reason ? "STALE · " : ""}${site.name} · humpgate`;
@@ -74,7 +83,8 @@ function tick() {
 
 show(byId("site"), site.name);
 show(byId("units"), unitButtons);
-for (const button of unitButtons) button.addEventListener("click", () => choose({ unit: button.textContent }));
+for (const button of unitButtons)
+  button.addEventListener("click", () => choose({ unit: button.textContent }));
 addEventListener("hashchange", followChoices);
 // A hidden tab's timers slow down, so it is judged again before it is seen.
 document.addEventListener("visibilitychange", tick);

@@ -13,7 +13,8 @@ export function errorCell(result) {
 }
 
 export function showResults(site, live) {
-  if (!live.results.length) return show(byId("results"), quiet("No cut has left since the dashboard started."));
+  if (!live.results.length)
+    return show(byId("results"), quiet("No cut has left since the dashboard started."));
   const unit = speedUnit();
   const columns = [
     ["Time", null, (row) => timeOfDay(row.exited_at)],
@@ -26,5 +27,8 @@ export function showResults(site, live) {
     ["Error", unit, errorCell],
   ];
   const rows = live.results.slice(0, MOST_ROWS);
-  show(byId("results"), table(columns, rows, (row) => (row.position === live.chosen ? "chosen" : null)));
+  show(
+    byId("results"),
+    table(columns, rows, (row) => (row.position === live.chosen ? "chosen" : null)),
+  );
 }

@@ -27,11 +27,14 @@ export class Strip {
   constructor(position, size) {
     [this.position, this.size] = [position, size];
     this.retarders = position.retarders.map((retarder) => this.#retarder(retarder));
-    this.element = svg("svg", { class: "strip", height: size.height },
+    this.element = svg(
+      "svg",
+      { class: "strip", height: size.height },
       svg("line", { class: "rail", x1: 0, x2: "100%", y1: size.rail, y2: size.rail }),
       size.labels && position.sensors_m.map((place, index) => this.#sensor(place, index + 1)),
       size.labels && position.radar && svg("text", { x: 2, y: size.rail + 27 }, "radar"),
-      this.retarders.map(({ group }) => group));
+      this.retarders.map(({ group }) => group),
+    );
   }
 
   #share = (metres) => `${((100 * metres) / (this.position.to_m - this.position.from_m)).toFixed(2)}%`;
@@ -40,10 +43,23 @@ export class Strip {
   #retarder({ name, start_m, end_m }) {
     const { rail, beam, labels } = this.size;
     const stage = svg("text", { x: this.#x((start_m + end_m) / 2), y: rail });
-    const group = svg("g", {},
-      svg("rect", { x: this.#x(start_m), width: this.#share(end_m - start_m), y: rail - beam / 2, height: beam }),
-      stage);
-    return { group, stage, label: (number) => (labels && end_m - start_m > 5 ? `${shorten(name, 8)} · stage ${number}` : String(number)) };
+    const group = svg(
+      "g",
+      {},
+      svg("rect", {
+        x: this.#x(start_m),
+        width: this.#share(end_m - start_m),
+        y: rail - beam / 2,
+        height: beam,
+      }),
+      stage,
+    );
+    return {
+      group,
+      stage,
+      label: (number) =>
+        labels && end_m - start_m > 5 ? `${shorten(name, 8)} · stage ${number}` : String(number),
+    };
   }
 
   #sensor(place, number) {
@@ -76,7 +92,9 @@ export class Strip {
       // The label keeps clear of the strip's ends.
       const { from_m, to_m } = this.position;
       const margin_m = 0.1 * (to_m - from_m);
-      set(label, { x: this.#x(Math.max(from_m + margin_m, Math.min(to_m - margin_m, cut.x_m - length_m / 2))) });
+      set(label, {
+        x: this.#x(Math.max(from_m + margin_m, Math.min(to_m - margin_m, cut.x_m - length_m / 2))),
+      });
       show(label, `${shorten(cut.cut, 24)} · ${speed(cut.speed_mps)}`);
     }
   }

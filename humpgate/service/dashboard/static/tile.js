@@ -14,8 +14,14 @@ export class Tile {
     this.strip = new Strip(position, wide ? WIDE : SMALL);
     this.flags = html("span", { class: "flags" });
     this.news = html("span", { class: "news" });
-    this.element = html("button", { type: "button", class: "tile", "data-position": this.name, title: this.name },
-      html("b", {}, this.name), this.flags, this.news, this.strip.element);
+    this.element = html(
+      "button",
+      { type: "button", class: "tile", "data-position": this.name, title: this.name },
+      html("b", {}, this.name),
+      this.flags,
+      this.news,
+      this.strip.element,
+    );
     this.element.addEventListener("click", () => choose(this.name));
   }
 
@@ -24,16 +30,39 @@ export class Tile {
     const state = live.state(name);
     const found = troubles(name, live);
     const flags = found.map(({ grave, words }) => (grave ? alarming : unusual)(words));
-    set(this.element, { "aria-pressed": name === live.chosen, "data-trouble": found.length ? (found[0].grave ? "grave" : "mild") : null });
+    set(this.element, {
+      "aria-pressed": name === live.chosen,
+      "data-trouble": found.length ? (found[0].grave ? "grave" : "mild") : null,
+    });
     this.strip.showStages(state);
     if (!wide) return show(this.flags, flags[0]);
     const normal = [state?.permit && "permit given", state?.mode === "automatic" && "automatic"];
-    show(this.flags, flags, normal.map((words) => words && html("span", {}, words)));
+    show(
+      this.flags,
+      flags,
+      normal.map((words) => words && html("span", {}, words)),
+    );
     const last = live.results.find((result) => result.position === name);
-    show(this.news,
-      state?.cut && html("span", {}, "braking ", html("b", {}, shorten(state.cut, 40)), " to ", html("b", {}, speed(state.target_mps))),
+    show(
+      this.news,
+      state?.cut &&
+        html(
+          "span",
+          {},
+          "braking ",
+          html("b", {}, shorten(state.cut, 40)),
+          " to ",
+          html("b", {}, speed(state.target_mps)),
+        ),
       state?.queued > 0 && html("span", {}, `${state.queued} announced`),
-      last && html("span", {}, "last error ", html("b", {}, errorCell(last), last.outcome === "exited" && ` ${speedUnit()}`)));
+      last &&
+        html(
+          "span",
+          {},
+          "last error ",
+          html("b", {}, errorCell(last), last.outcome === "exited" && ` ${speedUnit()}`),
+        ),
+    );
   }
 
   showCuts() {

@@ -7,13 +7,15 @@ export function describeHump(live) {
   const hump = live.get("hump/state");
   const locomotive = live.get("locomotive");
   return [
-    hump ? [
-      figure("Hump", hump.state === "stopped" ? unusual(`stopped: ${hump.reason}`) : hump.state),
-      figure("Wanted speed", speed(hump.wanted_mps)),
-      figure("Train speed", speed(locomotive ? locomotive.speed_mps : hump.speed_mps)),
-      figure("Headwind", speed(hump.headwind_mps)),
-      figure("Air", `${fixed(hump.temperature_c)} °C`),
-    ] : figure("Hump", unusual("no data")),
+    hump
+      ? [
+          figure("Hump", hump.state === "stopped" ? unusual(`stopped: ${hump.reason}`) : hump.state),
+          figure("Wanted speed", speed(hump.wanted_mps)),
+          figure("Train speed", speed(locomotive ? locomotive.speed_mps : hump.speed_mps)),
+          figure("Headwind", speed(hump.headwind_mps)),
+          figure("Temperature", `${fixed(hump.temperature_c)} °C`),
+        ]
+      : figure("Hump", unusual("no data")),
     locomotive && [
       figure("Locomotive", locomotiveMode(locomotive)),
       locomotive.effort_kn !== null && figure("Effort", `${fixed(locomotive.effort_kn)} kN`),
@@ -32,7 +34,10 @@ function locomotiveMode({ mode, stop_reason, wagons }) {
 /** The cuts that still wait, in proportion, between the locomotive and the crest. `crest` is in per cent. */
 export function drawTrain(cuts, crest, y) {
   const waiting = cuts.filter((cut) => cut.status === "waiting");
-  const whole_m = Math.max(1, cuts.reduce((sum, cut) => sum + Math.abs(cut.length_m), 0));
+  const whole_m = Math.max(
+    1,
+    cuts.reduce((sum, cut) => sum + Math.abs(cut.length_m), 0),
+  );
   const locomotive = 1.8;
   let front = crest;
   const block = (kind, share, height) => {
@@ -48,7 +53,11 @@ export function drawTrain(cuts, crest, y) {
       waiting.map((cut) => block("wagons", (Math.abs(cut.length_m) / whole_m) * (crest - locomotive), 10)),
       block("locomotive", locomotive, 15),
       svg("text", { x: 0, y: y - 40 }, `${count(waiting.length, "cut")} to go`),
-      svg("text", { class: "strong", x: 0, y: y - 25 }, `next ${shorten(next.cut, 8)} › track ${shorten(next.track, 6)}`),
+      svg(
+        "text",
+        { class: "strong", x: 0, y: y - 25 },
+        `cut ${shorten(next.cut, 8)} › track ${shorten(next.track, 6)}`,
+      ),
     ],
   ];
 }

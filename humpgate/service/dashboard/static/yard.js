@@ -14,9 +14,16 @@ export class Yard {
     const tiles = apart.map((position) => new Tile(position, wide, live, choose));
     const hump = site.hump && new HumpView(site, live, choose);
     this.parts = hump ? [hump, ...tiles] : tiles;
-    show(byId("yard"),
+    show(
+      byId("yard"),
       hump?.element,
-      tiles.length > 0 && html("div", { class: wide ? "tiles wide" : "tiles small" }, tiles.map((tile) => tile.element)));
+      tiles.length > 0 &&
+        html(
+          "div",
+          { class: wide ? "tiles wide" : "tiles small" },
+          tiles.map((tile) => tile.element),
+        ),
+    );
   }
 
   showStates() {
