@@ -21,6 +21,9 @@ Script = Iterator[None]
 # The other parts go by their keys in the site file, such as `plcs.main` or `positions.master.radar`.
 GATEWAY, STANDBY, DISK, BROKER, TOPICS = "gateway", "standby", "disk", "mqtt", "topics"
 
+_CROSSINGS = 4
+"""Of a link: a report's way in, the write under way and its reply, and the answer's way out."""
+
 Harm = Literal["lost", "frozen", "delayed", "stopped", "faulty", "littered", "running", "full", "flooded"]
 
 
@@ -112,6 +115,10 @@ class Bench(ABC):
     def stalled_s(self, since: float, until: float) -> float:
         """For how long this machine kept the simulators or the gateway from running."""
         return sum(self._stalls_between(since, until))
+
+    def delayed_s(self, parts: list[str], since: float, until: float) -> float:
+        """The most that injected delays on these parts can add to an answer."""
+        return _CROSSINGS * sum(outage.delay_s for outage in self.outages_of(parts, since, until))
 
     def longest_stall_s(self, since: float, until: float) -> float:
         return max(self._stalls_between(since, until), default=0.0)

@@ -34,6 +34,14 @@ class Isolation:
     def __init__(self, text: str, path: Path) -> None:
         self._site = parse_site(text, path)
         self._document = parse_toml(text, path)
+        self._security: dict[str, dict[str, str]] = {name: {"security": "none"} for name in self._site.plcs}
+
+    def secure(self, directory: Path) -> None:
+        """Keep each PLC's security policy from now on, with throw-away keys in this directory."""
+        from humpgate.simulators.wire.plc_security import stand_in_keys
+
+        for name, plc in self._site.plcs.items():
+            self._security[name] = {"security": plc.security} | stand_in_keys(plc, directory)
 
     @property
     def site(self) -> Site:
@@ -59,7 +67,8 @@ class Isolation:
             "mqtt": {"url": f"mqtt://{at[BROKER]}", "timeout_ms": site.mqtt.timeout_ms},
             "journal": {"directory": JOURNAL, "max_mb": _JOURNAL_MB},
             "plcs": {
-                name: {"endpoint": f"opc.tcp://{at[f'plcs.{name}']}", "security": "none"}
+                name: {"endpoint": f"opc.tcp://{at[f'plcs.{name}']}"}
+                | self._security[name]
                 | _only(plc, _PLC_KEYS)
                 for name, plc in document["plcs"].items()
             },

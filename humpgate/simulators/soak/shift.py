@@ -10,10 +10,11 @@ from humpgate.simulators.plant.readings import Passage
 from humpgate.simulators.soak.bench import Bench, Script
 from humpgate.simulators.soak.faults.scenario import Scenario
 from humpgate.simulators.soak.faults.schedule import Schedule, Struck
-from humpgate.simulators.soak.judges.commands import CommandJudge
 from humpgate.simulators.soak.judges.footprint import FootprintJudge
 from humpgate.simulators.soak.judges.permits import DropJudge, ResumeJudge
+from humpgate.simulators.soak.judges.release import ReleaseJudge
 from humpgate.simulators.soak.judges.results import SAVED_WITHIN_S, ResultJudge
+from humpgate.simulators.soak.judges.stale import StaleJudge
 from humpgate.simulators.soak.judges.weight import WeightJudge
 from humpgate.simulators.soak.office import Office
 from humpgate.simulators.soak.tally import Tally, new_tally
@@ -56,6 +57,13 @@ class Account:
     """The wall time at which plant time was 0."""
 
 
+class PositionJudges(NamedTuple):
+    drop: DropJudge
+    resume: ResumeJudge
+    stale: StaleJudge
+    release: ReleaseJudge
+
+
 class Shift:
     def __init__(self, bench: Bench, plan: Plan) -> None:
         self.over = False
@@ -69,9 +77,13 @@ class Shift:
         self.traffic.room = plan.cuts
         self._weight = WeightJudge(bench, schedule, tally["weight-cap"])
         self._footprint = FootprintJudge(bench, tally["flat-footprint"])
-        self.commands = {name: CommandJudge(bench, schedule, name, tally) for name in bench.site.positions}
-        self._permits = {
-            name: (DropJudge(bench, name, tally), ResumeJudge(bench, name, tally["control-resumes"]))
+        self.judges = {
+            name: PositionJudges(
+                DropJudge(bench, name, tally),
+                ResumeJudge(bench, name, tally["control-resumes"]),
+                StaleJudge(bench, schedule, name, tally["no-stale-command"]),
+                ReleaseJudge(bench, name, tally["no-blind-release"]),
+            )
             for name in bench.site.positions
         }
         self._results_read = 0
@@ -93,19 +105,19 @@ class Shift:
         for ended in [script for script in self._scripts if next(script, True)]:
             self._scripts.remove(ended)
         self._weight.look(now, rolling)
-        for name, (drop, resume) in self._permits.items():
-            permitted = bench.permitted(name)
-            drop.look(now, rolling[name], permitted)
+        for name, (drop, resume, stale, release) in self.judges.items():
+            permitted, rides = bench.permitted(name), rolling[name]
+            drop.look(now, rides, permitted)
             resume.look(now, permitted, bool(drop.hazards))
-            self.commands[name].look(now, rolling[name])
+            release.look(now, rides, stale.look(now, clear=not rides))
 
     def finish(self, now: float) -> Account:
         bench, rides, schedule = self._bench, self.traffic.rides, self.schedule
         wanted = bench.wanted()
         self.tally["keeps-running"].checks += 1
         self._footprint.finish()
-        for judge in self.commands.values():
-            judge.finish(now, wanted)
+        for judges in self.judges.values():
+            judges.stale.finish(now, wanted)
         # A run that was cut short leaves cuts whose results were not yet due.
         due = [r for r in rides if self.over or r.gone_at < now - SAVED_WITHIN_S]
         ResultJudge(bench, schedule, self.tally).finish(rides, bench.results, due)
@@ -146,7 +158,7 @@ class Shift:
         """When the time is up, let the cuts roll out, the outages end, and the last results come in."""
         bench, plan, traffic = self._bench, self._plan, self.traffic
         while traffic.room > 0 and (elapsed_s := bench.plant.now - self._began) < plan.seconds:
-            if any(resume.hopeless for _, resume in self._permits.values()):
+            if any(judges.resume.hopeless for judges in self.judges.values()):
                 break
             self.schedule.may_restart_gateway = elapsed_s < plan.restarts_until_s
             yield from bench.wait(0.25)

@@ -17,6 +17,7 @@ INVARIANTS = {
     "keeps-running": "The gateway does not crash",
 }
 MACHINE_STALLED = "this machine held up the simulators or the gateway"
+LINK_DELAYED = "a link was being delayed"
 MOST_BREACHES_KEPT = 20
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from humpgate.simulators.soak.bench import Bench
 from humpgate.simulators.soak.rides import Ride
-from humpgate.simulators.soak.tally import MACHINE_STALLED, Score, Tally
+from humpgate.simulators.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
 
 DROP_WITHIN_S = 1.0
 NOTICE_STOP_WITHIN_S = 15.0
@@ -37,8 +37,7 @@ class _Judge:
         if now - since <= limit_s:
             return False
         path = bench.command_path(self._name) + bench.sensor_path(self._name)
-        delay_s = sum(outage.delay_s for outage in bench.outages_of(path, since, now))
-        if now - since <= limit_s + bench.stalled_s(since - 1, now) + 10 * delay_s:
+        if now - since <= limit_s + bench.stalled_s(since - 1, now) + bench.delayed_s(path, since, now):
             return False
         score.breach(now, self._name, detail)
         return True
@@ -47,7 +46,7 @@ class _Judge:
         score.measure(now - since)
         if now - since > limit_s and not judged:
             stalled = now - since <= limit_s + self._bench.stalled_s(since - 1, now)
-            score.exemptions[MACHINE_STALLED if stalled else "a link was being delayed"] += 1
+            score.exemptions[MACHINE_STALLED if stalled else LINK_DELAYED] += 1
 
 
 class DropJudge(_Judge):

@@ -19,7 +19,7 @@ SHOWS_BELOW_SHARE = 0.5
 SLIPPERY_BELOW = 0.7
 """Of the nameplate force. Such a cut cannot be told from a loaded one that was listed as empty."""
 _SLOWEST_VALVES = 1.5
-_STALL_S = 0.1
+_STALL_S = 0.3
 _HIDE_THE_WEIGHT = {"slippery-wheels", "oily-shoes", "retarder-failure", "low-air", "dead-sensors"}
 _HIDE_THE_WEIGHT |= {"radar-dropout", "close-cuts", "stopped-cut", "roll-back", "manual-mode"}
 

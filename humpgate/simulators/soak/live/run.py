@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import tempfile
 import time
 from contextlib import AsyncExitStack
 from functools import partial
@@ -26,6 +27,8 @@ from humpgate.simulators.wire.ports import free_ports
 from humpgate.simulators.wire.rig import Rig
 
 _LOOK_EVERY_S = 0.2
+_PATIENCE_MS = 30_000
+"""The simulators must not leave a broker that is only slow: that would be a fault which nobody noted."""
 
 
 async def soak_live(
@@ -58,6 +61,7 @@ async def soak_live(
 
 
 async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, seed: int) -> Works:
+    isolation.secure(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="humpgate-soak-keys-"))))
     proxies = {link: await stack.enter_async_context(Proxy()) for link in isolation.servers}
     servers = set(isolation.servers.values())
     ports = dict(zip(servers, free_ports(len(servers)), strict=True))
@@ -72,6 +76,7 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, s
         isolation.text({link: proxy.port for link, proxy in proxies.items()}), encoding="utf-8"
     )
     site = parse_site(direct, site_file)
+    site = site.model_copy(update={"mqtt": site.mqtt.model_copy(update={"timeout_ms": _PATIENCE_MS})})
     broker = await stack.enter_async_context(Broker(site.mqtt))
     rig = await stack.enter_async_context(Rig(site, seed))
     gateways = GatewayProcess(site_file), GatewayProcess(standby_file)
@@ -86,7 +91,7 @@ def _connect(rig: Rig, bench: LiveBench, shift: Shift) -> None:
         if write.point.role == "heartbeat":
             heartbeats.note(write.t - rig.epoch, write.value)
         elif write.point.role == "stage_command":
-            shift.commands[write.point.position].note(write.t - rig.epoch)
+            shift.judges[write.point.position].stale.note(write.t - rig.epoch)
 
     rig.observers.append(step)
     for name, server in rig.servers.items():
