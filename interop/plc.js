@@ -26,7 +26,7 @@ const server = new OPCUAServer({
   securityPolicies: [SecurityPolicy.Basic256Sha256, SecurityPolicy.Aes128_Sha256_RsaOaep, SecurityPolicy.Aes256_Sha256_RsaPss],
   allowAnonymous: false,
   userManager: { isValidUser: (name, password) => name === "gateway" && password === process.env.PLC_PASSWORD },
-  defaultSecureTokenLifetime: 3000,
+  defaultSecureTokenLifetime: 5000,
   serverCapabilities: {
     maxSessions: 2,
     operationLimits: { maxNodesPerRead: 20, maxNodesPerWrite: 4, maxMonitoredItemsPerCall: 5 },

@@ -50,8 +50,9 @@ class Dialer:
             client.uaclient.set_security(client.security_policy)
         async with self._connection(client):
             try:
+                opened_at = time.monotonic()
                 await self._log_in(client)
-                session = Session(client, self._plc.timeout_ms / 1000)
+                session = Session(client, self._plc.timeout_ms / 1000, opened_at)
                 await session.learn_limits()
                 yield session
             finally:

@@ -49,12 +49,12 @@ class Exchange:
 
     async def run(self, supervise: Callable[[Self], Awaitable[NoReturn]]) -> None:
         """Raises when the link fails."""
-        await self._find(self._points)
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._session.renew_channel())
+            await self._find(self._points)
             tasks.create_task(self.writer.run())
             tasks.create_task(self._reader.listen())
             tasks.create_task(self._reader.poll())
-            tasks.create_task(self._session.renew_channel())
             tasks.create_task(self._look_again())
             # Not a task: before Python 3.13, a group that fails while its body has ended leaves the
             # enclosing task marked as cancelled, and that would end the reconnect loop.

@@ -1,6 +1,7 @@
 """Requests on one open session, each with a deadline and within the server's limits."""
 
 import asyncio
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -55,11 +56,12 @@ _INSPECT = Service(
 
 
 class Session:
-    def __init__(self, client: Client, timeout_s: float) -> None:
+    def __init__(self, client: Client, timeout_s: float, channel_opened_at: float) -> None:
         self.timeout_s = timeout_s
         self.limits = dict.fromkeys(_LIMIT_NODES, _MOST_PER_REQUEST)
         """The most items in one request."""
         self._client = client
+        self._token_issued_at = channel_opened_at
         self._protocol = client.uaclient.protocol
         self._token = nodeid_to_binary(self._protocol.authentication_token)
 
@@ -71,7 +73,9 @@ class Session:
 
     async def renew_channel(self) -> NoReturn:
         while True:
-            await asyncio.sleep(self._client.secure_channel_timeout / 1000 * RENEW_AFTER)
+            due = self._token_issued_at + self._client.secure_channel_timeout / 1000 * RENEW_AFTER
+            await asyncio.sleep(due - time.monotonic())
+            self._token_issued_at = time.monotonic()
             # The library judges replies under the old token by the PLC's clock against ours, and drops
             # the link when the two disagree.
             self._protocol._connection.security_token.CreatedAt = datetime.now(UTC)
