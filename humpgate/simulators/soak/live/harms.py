@@ -22,6 +22,8 @@ _JUNK_PER_S = 500
 _LOOK_EVERY_S = 0.02
 _BROKER_DRAINS_S = 0.3
 _LITTER_STAYS_S = 3.0
+_STANDBY_RUNS_S = 4.0
+"""At the least, however long it took to start."""
 
 Over = Callable[[], Awaitable[object]]
 """Waits until the outage is to end."""
@@ -46,6 +48,7 @@ class Works:
             await self._harm_gateway(outage, over)
         elif outage.part == STANDBY:
             await self.standby.start()
+            await asyncio.sleep(_STANDBY_RUNS_S)
             await over()
             await self.standby.stop()
         elif outage.part == DISK:
