@@ -28,7 +28,7 @@ function ticks(axis, apartPx, smallest = 0) {
 
 export function leftAxis(x, y, title, smallestStep = 0) {
   return [
-    ticks(y, 30, smallestStep).map(([at, label]) => [
+    ticks(y, 22, smallestStep).map(([at, label]) => [
       svg("line", { class: "grid", x1: x.from, x2: x.to, y1: at, y2: at }),
       svg("text", { class: "end", x: x.from - 6, y: at + 4 }, label),
     ]),

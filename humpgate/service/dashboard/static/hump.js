@@ -146,7 +146,7 @@ export class HumpView {
     for (const { name, strip, news, trouble } of this.stations) {
       const cuts = this.live.cuts(name);
       strip.showCuts(cuts);
-      const rolling = cuts.length > 0 && `cut ${shorten(cuts[0].cut, 8)} · ${speed(cuts[0].speed_mps)}`;
+      const rolling = cuts.length > 0 && `${shorten(cuts[0].cut, 8)} at ${speed(cuts[0].speed_mps)}`;
       show(news, trouble ? `${trouble.grave ? "▲" : "◆"} ${trouble.words}` : rolling);
     }
   }
