@@ -46,7 +46,7 @@ class Survey(Section):
     breaks_m: tuple[Coordinate, ...] = Field(default=(), max_length=30)
     """Where a new piece or section must begin."""
     tolerance_m: float = Field(default=0.02, ge=0.001, le=1)
-    """The piecewise fit adds pieces until every point is this near."""
+    """The piecewise fit takes a point as a corner if it is further than this from a straight line."""
 
     @cached_property
     def fitted(self) -> "Fit":
@@ -155,7 +155,7 @@ class Hump(Section):
     """The lowest target for a yard position."""
     coupling_mps: Speed = 1.39
     """The highest gentle coupling speed."""
-    hard_coupling_cost_m: float = Field(default=220, ge=1, le=10_000)
+    hard_coupling_cost_m: float = Field(default=190, ge=1, le=10_000)
     """The gap that is worth leaving to avoid one faster coupling. More is gentler, with longer gaps."""
     margin_sigmas: float = Field(default=4.0, ge=0, le=8)
     """Intervals allow for this many standard deviations of all that is uncertain."""

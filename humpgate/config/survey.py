@@ -39,16 +39,17 @@ def fit_survey(path: Path, *, quartic: bool, breaks_m: Sequence[float], toleranc
     """Least squares, continuous at the breaks. Straight pieces are added until the tolerance is met."""
     places, heights = _read_points(path)
     knots = sorted({places[0], places[-1], *(x for x in (0.0, *breaks_m) if places[0] < x < places[-1])})
-    degree = 4 if quartic else 1
-    while True:
-        degrees = [min(degree, max(1, np.sum((places > a) & (places <= b)))) for a, b in pairwise(knots)]
-        basis = _basis(places, knots, degrees)
-        weights = np.linalg.lstsq(basis, heights, rcond=None)[0]
-        errors = np.abs(basis @ weights - heights)
-        candidates = np.where(np.isin(places, knots), 0, errors)
-        if quartic or candidates.max() <= tolerance_m or len(knots) > _MAX_PIECES:
+    while not quartic and len(knots) <= _MAX_PIECES:
+        # Douglas and Peucker's rule: the next corner is the point furthest from the chords.
+        apart = np.abs(heights - np.interp(places, knots, np.interp(knots, places, heights)))
+        if apart.max() <= tolerance_m:
             break
-        knots = sorted([*knots, places[candidates.argmax()]])
+        knots = sorted([*knots, places[apart.argmax()]])
+    counts = [int(np.sum((places > a) & (places <= b))) for a, b in pairwise(knots)]
+    degrees = [min(4 if quartic else 1, max(1, count)) for count in counts]
+    basis = _basis(places, knots, degrees)
+    weights = np.linalg.lstsq(basis, heights, rcond=None)[0]
+    errors = np.abs(basis @ weights - heights)
     corners = np.union1d(knots, np.arange(places[0], places[-1], _CURVE_STEP_M) if quartic else [])
     permille = -1000 * np.diff(_basis(corners, knots, degrees) @ weights) / np.diff(corners)
     if np.abs(permille).max() > _STEEPEST_PERMILLE:

@@ -79,9 +79,11 @@ class ListTrain(Command):
 
     cuts: tuple[ListedCut, ...] = Field(max_length=MAX_CUTS)
     """In humping order. With none, the cuts that have not yet separated are withdrawn."""
+    head_m: float | None = Field(default=None, ge=-2000, le=20)
+    """Where a new train's leading coupler stands, in metres from the crest. By default `hump.start_m`."""
 
     def event(self, t: float) -> Event:
-        return TrainListed(t, self.id, self.cuts)
+        return TrainListed(t, self.id, self.cuts, self.head_m)
 
 
 class ReportWeather(Command):

@@ -127,7 +127,7 @@ class Coordinator:
             # Positions queue cuts in the order announced, which the new list may change.
             self._withdraw(event.t, [cut for cut in train.cuts if not cut.entered])
             before = list(train.rolling)
-            train.relist(event.id, event.cuts)
+            train.relist(event.id, event.cuts, event.head_m)
             self._withdraw(event.t, [cut for cut in before if cut.route is not train.by_id[cut.id].route])
             self.planning.start_over()
             self._plan_changed = True
@@ -192,7 +192,7 @@ class Coordinator:
         if self._planned and (train.move(t) or (train.busy and t >= self._round_due)):
             planning.wanted, self._round_due = True, t + _ROUND_AT_LEAST_EVERY_S
             self._announce(t)
-        hold = self._watch.hold(t, planning.conflict) if self._planned and self._live else ""
+        hold = self._watch.hold(t, planning.conflict) if self._planned and self._live and train.busy else ""
         if hold != self.hold:
             self.hold = hold
             self._out.append(Trouble(t, CONFLICT_ALARM, bool(hold), detail=hold))

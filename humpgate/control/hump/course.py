@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from humpgate.config.cutlist import ListedCut
 from humpgate.config.site import Site
@@ -89,7 +90,7 @@ class Course:
         places = np.concatenate([crest, np.arange(start + _CREST_M, leaves.max(), _STEP_M), enters, leaves])
         return np.unique(np.maximum(places, start))
 
-    def _index(self, places_m: Floats) -> np.typing.NDArray[np.intp]:
+    def _index(self, places_m: Floats) -> NDArray[np.intp]:
         return self.places.searchsorted(places_m - 1e-6)
 
     def _zone(self, stop: Stop, lightest_kn: float, max_force_ratio: float) -> Zone:

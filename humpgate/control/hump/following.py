@@ -4,19 +4,21 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from humpgate.config.cutlist import ListedCut, cut_length_m, hump_of
 from humpgate.config.site import Site
 from humpgate.control.hump.aiming import Aim, Room, aim
 from humpgate.control.hump.course import Course
-from humpgate.control.hump.forecast import Outset
+from humpgate.control.hump.energy import Outset
 from humpgate.control.hump.messages import CutStatus, PlannedCut
-from humpgate.control.hump.planner import Choice
+from humpgate.control.hump.planner import Choice, Limit
 from humpgate.control.hump.resistance import Belief, Estimate, Weather, estimate
 from humpgate.control.hump.routes import Route, Stop
 from humpgate.control.locomotive.ability import Ability
 
 _FIRST_GUESS_MPS = 2.3
-_SIGHTING_SIGMA_MPS = 0.02
+_SIGHTING_SIGMA_MPS = 0.015
 _SEPARATION_SIGMA_MPS = 0.08
 _PROFILE_SIGMA_M = 0.005
 _SHORTEST_STRETCH_M = 10.0
@@ -28,6 +30,26 @@ class Sighting:
     t: float
     place_m: float
     speed_mps: float
+
+
+def _measure(
+    course: Course, first: Sighting, first_sigma_mps: float, second: Sighting, weather: Weather
+) -> tuple[float, float]:
+    """The rolling resistance over a stretch of free rolling, and its standard deviation."""
+    run_m, twice_g = second.place_m - first.place_m, 2 * course.gravity
+    shares = np.linspace(0, 1, 9)
+    drops = course.drop(first.place_m + run_m * shares)
+    drops -= drops[0]
+    lost_m = float(drops[-1]) - (second.speed_mps**2 - first.speed_mps**2) / twice_g
+    speeds = np.sqrt(np.maximum(0, first.speed_mps**2 + twice_g * (drops - lost_m * shares)))
+    air_mps = speeds + weather.headwind_mps
+    air = weather.drag(course.wagons, course.mass_t) * float(np.trapezoid(air_mps * np.abs(air_mps), shares))
+    error_m = math.hypot(
+        first.speed_mps * first_sigma_mps / course.gravity,
+        second.speed_mps * _SIGHTING_SIGMA_MPS / course.gravity,
+        _PROFILE_SIGMA_M,
+    )
+    return 1000 * lost_m / run_m - air, 1000 * error_m / run_m
 
 
 class FollowedCut:
@@ -49,7 +71,9 @@ class FollowedCut:
         self.fixed = 0
         """How many of its targets are no longer open."""
         self.choice: Choice | None = None
+        self.limit: Limit | None = None
         self.behind: str | None = None
+        """Its last limit while it had one, and the cut that it followed there."""
         self.room = Room(0)
         self.targets_mps: dict[str, float] = {}
         self.announced_mps: dict[str, float] | None = None
@@ -95,20 +119,11 @@ class FollowedCut:
 
     def enter(self, stop: int, sighting: Sighting, weather: Weather) -> None:
         """What it lost while it rolled freely since it was last seen is its resistance."""
-        last, course = self.seen, self.course
+        last = self.seen
         free = self.entered == self.passed == stop and sighting.place_m <= self.route.stops[stop].start_m
-        if last and free and (run_m := sighting.place_m - last.place_m) >= _SHORTEST_STRETCH_M:
-            gained_m = (sighting.speed_mps**2 - last.speed_mps**2) / (2 * course.gravity)
-            lost = 1000 * (course.drop_between(last.place_m, sighting.place_m) - gained_m) / run_m
-            air = weather.drag(course.wagons, course.mass_t) * weather.mean_square(
-                last.speed_mps, sighting.speed_mps
-            )
-            error_m = math.hypot(
-                last.speed_mps * (_SIGHTING_SIGMA_MPS if stop else _SEPARATION_SIGMA_MPS) / course.gravity,
-                sighting.speed_mps * _SIGHTING_SIGMA_MPS / course.gravity,
-                _PROFILE_SIGMA_M,
-            )
-            self._measurements.append((lost - air, 1000 * error_m / run_m))
+        if last and free and sighting.place_m - last.place_m >= _SHORTEST_STRETCH_M:
+            sigma_mps = _SIGHTING_SIGMA_MPS if stop else _SEPARATION_SIGMA_MPS
+            self._measurements.append(_measure(self.course, last, sigma_mps, sighting, weather))
         self.entered = stop + 1
         self.note(sighting)
 
@@ -149,7 +164,7 @@ class FollowedCut:
         self.targets_mps = {key: speed for key, speed in old.targets_mps.items() if key in self.route.steps}
 
     def summary(self, first_t: float) -> PlannedCut:
-        limit = self.choice.limit if self.choice else None
+        limit = self.limit
         return PlannedCut(
             cut=self.id,
             track=self.route.track,

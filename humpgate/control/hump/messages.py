@@ -17,6 +17,8 @@ class TrainListed(Event):
 
     id: str
     cuts: tuple[ListedCut, ...]
+    head_m: float | None = None
+    """Where a new train's leading coupler stands, if not at `hump.start_m`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,11 +11,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from humpgate.config.hump import Hump
-from humpgate.control.hump.braking import Trellis, Window, link_cost
 from humpgate.control.hump.course import Course
-from humpgate.control.hump.forecast import Forecast, Outset
+from humpgate.control.hump.energy import Outset
+from humpgate.control.hump.forecast import NEVER_S, Forecast
 from humpgate.control.hump.links import Link, Need, links_to
 from humpgate.control.hump.speeds import Demand, Leg, Schedule
+from humpgate.control.hump.trellis import Trellis, Window, link_cost
 
 Method = Literal["constant", "stage-1", "stage-2", "live"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -216,6 +217,7 @@ class Round:
             for cut, per_mps in ((link.leader, need.leader_per_mps), (index, need.follower_per_mps)):
                 taken_s -= per_mps * (self._speeds[cut] - self._forecasts[cut].outset.speed_mps)
             limits.append(Limit(need.check, link.leader, taken_s - need.interval_s, taken_s - need.bare_s))
+        limits = [each for each in limits if each.spare_s < NEVER_S / 2]
         limit = min(limits, key=lambda each: each.spare_s, default=None)
         if limit:
             limit = replace(limit, margin_s=min(each.margin_s for each in limits))

@@ -115,7 +115,8 @@ class Planning:
                     cut.humping_mps = choice.speed_mps
                     self.wanted |= abs(choice.speed_mps - choice.forecast.outset.speed_mps) > SAME_SPEED_MPS
             limit = choice.limit
-            cut.behind = self._members[limit.leader][0].id if limit else None
+            if limit:
+                cut.limit, cut.behind = limit, self._members[limit.leader][0].id
             if limit and limit.margin_s < 0 and not self.conflict:
                 self.conflict = f"cut {cut.id} would come too near cut {cut.behind} at {limit.element}"
         planned = {cut.id for cut, _, _ in self._members}

@@ -15,6 +15,8 @@ from humpgate.control.locomotive.haulage import Cuts, Haulage
 
 _HOLD_AFTER_M, _HOLD_BEFORE_M = 4.0, 2.0
 _FASTEST_MPS = 15.0
+_SURGE_MPS = 0.035
+"""A cut leaves this much faster than the locomotive runs, as the slack behind it opens."""
 
 
 class Pusher:
@@ -88,7 +90,7 @@ class LocomotivePusher(Pusher):
         self._driver.couple(cuts, head_m)
 
     def want(self, t: float, speed_mps: float, permit: bool) -> None:
-        self._driver.want(t, speed_mps, permit)
+        self._driver.want(t, max(0.0, speed_mps - _SURGE_MPS), permit)
         self.next_wake = self._driver.next_wake
 
     def handle(self, event: Event) -> list[Decision | Trouble]:
@@ -100,6 +102,7 @@ class LocomotivePusher(Pusher):
             driver.next_wake,
         )
         self.speed_mps = driver.committed_mps if driver.speed_mps is None else driver.speed_mps
+        self.speed_mps += _SURGE_MPS * (self.speed_mps > STANDING_MPS)
         return out
 
 

@@ -58,16 +58,20 @@ class Schedule:
         if speeds[index] < lowest:
             self._lower(index, self._capped(index, index, speeds[index]))
         for demand in demands:
-            if self._spare_s(index, demand, []) >= -_TOLERANCE_S:
-                continue
-            low, high = 0.0, max(speeds[demand.leader + 1 : index + 1])
-            for _ in range(_BISECTIONS):
-                middle = (low + high) / 2
-                if self._spare_s(index, demand, self._capped(index, demand.leader + 1, middle)) < 0:
-                    high = middle
-                else:
-                    low = middle
-            self._lower(index, self._capped(index, demand.leader + 1, low))
+            # A slower leader also rolls down more slowly, so it is slowed only if nothing else will do.
+            for first in (demand.leader + 1, max(1, demand.leader)):
+                if self._spare_s(index, demand, []) < -_TOLERANCE_S:
+                    self._meet(index, demand, first)
+
+    def _meet(self, index: int, demand: Demand, first: int) -> None:
+        low, high = 0.0, max(self.speeds[first : index + 1])
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            if self._spare_s(index, demand, self._capped(index, first, middle)) < 0:
+                high = middle
+            else:
+                low = middle
+        self._lower(index, self._capped(index, first, low))
 
     def _capped(self, index: int, first: int, cap_mps: float) -> list[float]:
         """New speeds up to `index`: capped from `first` on, and before that low enough to slow in time."""

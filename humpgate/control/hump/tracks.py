@@ -32,15 +32,17 @@ class Ledger:
     def read(self, t: float, free_m: float) -> None:
         """A cut is in the reading once that has dropped by about its length, or it must long have stopped."""
         free_m = min(free_m, self._length_m)
-        drop_m, needed = self._read_m - free_m, 0.5
+        drop_m, first = self._read_m - free_m, True
         while self._sent:
             sent = self._sent[0]
             share_of_run = (t - sent.left_at) / sent.aim.rolls_s
-            # A gap behind one cut also makes the reading drop, so a second cut needs better evidence.
-            shown = drop_m >= needed * sent.length_m and (needed == 0.5 or share_of_run > 0.7)
+            # The gap before one cut also makes the reading drop, so a second cut needs better evidence.
+            shown = (
+                drop_m >= sent.length_m / 2 if first else drop_m >= 0.8 * sent.length_m and share_of_run > 0.7
+            )
             if not shown and share_of_run < 2:
                 break
-            drop_m, needed = drop_m - sent.length_m, 0.8
+            drop_m, first = drop_m - sent.length_m, False
             del self._sent[0]
         self._read_m = free_m
         self._reckon()

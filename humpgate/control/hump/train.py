@@ -68,12 +68,12 @@ class Train:
                 return f"cut {cut.id!r}: {problems[0]}"
         return None
 
-    def relist(self, train: str, cuts: Sequence[ListedCut]) -> None:
+    def relist(self, train: str, cuts: Sequence[ListedCut], head_m: float | None = None) -> None:
         """Cuts that have separated stay, whether listed or not. The others are replaced by the list."""
         if train != self.id:
             self.id, self.cuts, self.by_id, self.gone, self._asked = train, [], {}, 0, 0
             self.located = self._searching = False
-            self._offset_m = self._hump.start_m - self.pusher.travelled_m
+            self._offset_m = (self._hump.start_m if head_m is None else head_m) - self.pusher.travelled_m
         listed = {cut.id: cut for cut in cuts}
         gone = [self._followed(listed.pop(old.id, old.listed)) for old in self.cuts[: self.gone]]
         front_m = gone[-1].front_m + gone[-1].length_m if gone else 0.0

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from humpgate.control.hump.routes import Floats
 
@@ -46,7 +47,7 @@ class Trellis:
         self._links: list[list[tuple[int, Floats]]] = []
         self._borne: list[Floats] = []
         self._costs: Floats = np.zeros(1)
-        self._before: list[np.typing.NDArray[np.intp]] = []
+        self._before: list[NDArray[np.intp]] = []
 
     def add(self, ways: int, links: Sequence[tuple[int, Floats]], likely_way: int | None) -> None:
         """Each link is its leader's index and its cost by both ways, the nearest leader first."""
