@@ -1,6 +1,5 @@
 import math
 import os
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from humpgate.config.stock import Wagon
 from humpgate.control.decisions import StagesWanted
 from humpgate.control.events import AxlePassed, CutAnnounced
 from humpgate.service.journal.codec import decode, encode, kinds
-from humpgate.service.journal.snapshot import restore_snapshot
+from humpgate.service.journal.snapshot import restore_snapshot, take_snapshot
 
 
 def round_trip(item):
@@ -40,4 +39,11 @@ def test_every_kind_is_the_class_that_the_core_uses():
 
 def test_a_snapshot_cannot_name_anything_outside_the_core():
     with pytest.raises(ValueError, match="no part of the control core"):
-        restore_snapshot(pickle.dumps(os.getcwd))
+        restore_snapshot(take_snapshot(os.getcwd))
+
+
+def test_arrays_come_out_of_a_snapshot_as_they_went_in():
+    array, number = restore_snapshot(take_snapshot([np.arange(6.0).reshape(2, 3).T, np.float64(0.1)]))
+    assert array.tolist() == [[0, 3], [1, 4], [2, 5]]
+    assert (array.flags.f_contiguous, array.flags.writeable) == (True, True)
+    assert (type(number), number) == (np.float64, 0.1)

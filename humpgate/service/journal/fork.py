@@ -37,7 +37,7 @@ def _serve(job: Callable[[], bytes], writing: int) -> NoReturn:
     status = 1
     try:
         gc.disable()
-        os.nice(10)
+        os.nice(5)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
         signal.alarm(DEADLINE_S)
         # Our sockets must close when we close them.

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import pickle
+import zlib
 from functools import cache
 from pathlib import Path, PurePath
 from types import MethodType
@@ -13,6 +14,8 @@ import numpy as np
 import humpgate
 from humpgate.config.base import Section
 from humpgate.control.core import Core
+
+MAX_SNAPSHOT_BYTES = 2**28
 
 _CONTROL = "humpgate.control."
 _HARMLESS = {
@@ -38,13 +41,14 @@ def take_snapshot(core: Core) -> bytes:
     pickler = pickle.Pickler(stream, protocol=5)
     pickler.dispatch_table = _NUMPY_REDUCERS
     pickler.dump(core)
-    return stream.getvalue()
+    return zlib.compress(stream.getvalue(), level=1)
 
 
 def restore_snapshot(snapshot: bytes) -> Core:
     """Raises ValueError if it is damaged, or names anything but control logic, settings and containers."""
     try:
-        core: Core = _CoreUnpickler(io.BytesIO(snapshot)).load()
+        pickled = zlib.decompressobj().decompress(snapshot, MAX_SNAPSHOT_BYTES)
+        core: Core = _CoreUnpickler(io.BytesIO(pickled)).load()
     except Exception as error:
         raise ValueError(f"the snapshot cannot be read: {error}") from None
     return core

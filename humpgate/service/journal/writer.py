@@ -30,6 +30,7 @@ MAX_QUEUED = 50_000
 LARGEST_FILE_BYTES = 128e6
 FILES_IN_LIMIT = 8
 MIN_FREE_BYTES = 1e6
+OVERHEAD_BYTES = 128e3
 
 log = structlog.get_logger()
 
@@ -141,6 +142,7 @@ class JournalWriter:
         for _ in range(len(self._queue)):
             entry = self._queue.popleft()
             if isinstance(entry, _Seam):
+                self._need = 0.0
                 snapshot = _collect(entry)
                 self._write(batch)
                 self._begin_file(entry, snapshot)
@@ -169,8 +171,10 @@ class JournalWriter:
         self._part += 1
         self._close_file()
         directory = self._site.journal.directory
-        # The new file needs room to run over, and for its write-ahead log.
-        folder.make_room(directory, self._limit_bytes - 3 * self._file_bytes, shadow=self._shadow)
+        header_bytes = sum(map(len, [snapshot or b"", self._copy.text, *self._copy.files.values()]))
+        # Twice, because the new file runs over a little and has a write-ahead log.
+        room = 2 * (self._file_bytes + header_bytes) + OVERHEAD_BYTES
+        folder.make_room(directory, self._limit_bytes - room, shadow=self._shadow)
         self._file = JournalFile(
             directory, header, self._copy, snapshot, self._standing.inputs(), self._file_bytes / 4
         )
