@@ -58,6 +58,7 @@ class Queue:
             self._become([announcement if each is earlier else each for each in self._waiting], now)
 
     def remove(self, cut_id: str, now: float) -> None:
+        self._doubtful = deque((each for each in self._doubtful if each.id != cut_id), _LOOK_AHEAD)
         self._become([each for each in self._waiting if each.id != cut_id], now)
 
     def take(self, now: float) -> None:

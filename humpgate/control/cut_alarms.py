@@ -44,7 +44,10 @@ class CutAlarms:
                 self._caused[follower].add("catch-up")
         for kind, culprits in (
             ("catch-up", [cut.id for cut in cuts if "catch-up" in self._caused[cut]]),
-            ("cut-stopped", [cut.id for cut in cuts if cut.trouble in ("stalled", "rolled-back")]),
+            (
+                "cut-stopped",
+                [cut.id for cut in cuts if cut.overdue or cut.trouble in ("stalled", "rolled-back")],
+            ),
         ):
             self._alarms.update(kind, self._position, bool(culprits), f"cut {', '.join(culprits)}")
 

@@ -9,7 +9,9 @@ from humpgate.control.tracking.grip import Grip
 
 _WORST_FRICTION = 0.6
 """Over typical friction. A cut that slows less than this allows must be heavier than listed."""
-_HEAVIEST_AXLE_T = 25.0
+HEAVIEST_AXLE_T = 25.0
+_UNLISTED_SHARE = 0.5
+"""A heavy mean may hide an empty, so it supports no more than this share of the default wagon's mass."""
 _CLEARANCE_M = 0.3
 
 
@@ -27,26 +29,36 @@ class Caps:
         self._layout = layout
         self._consist = consist
         self._max_force_ratio = max_force_ratio
-        self._masses_t = [
+        masses_t = [
             vehicle.mass_t if trusted and vehicle.listed else min(vehicle.mass_t, vehicle.build.tare_t)
             for vehicle in consist.vehicles
         ]
+        self._masses_t = [masses_t] * len(layout.retarders)
         self._zones = self._find_zones()
 
-    def weigh(self, grip: Grip) -> None:
-        """Raise the masses as far as the deceleration proves."""
-        consist = self._consist
-        total_t = consist.inertia_t * _WORST_FRICTION / grip.at_most - (consist.inertia_t - consist.mass_t)
+    def weigh(self, grip: Grip, seen: Consist, *, counted: bool) -> None:
+        """Raise the masses as far as the deceleration supports. `counted`: no unseen wagon shares the load."""
+        if not grip.measured:
+            return
+        consist, all_axles = self._consist, len(self._consist.axles_m)
+
+        def least_total_t(ratio: float) -> float:
+            most_grip = max(0.05, ratio) + 3 * grip.doubt * grip.ratio
+            return seen.inertia_t * _WORST_FRICTION / most_grip - (seen.inertia_t - seen.mass_t)
+
+        mean_axle_t = least_total_t(grip.ratio) / len(seen.axles_m)
         masses_t = []
-        for vehicle, mass_t in zip(consist.vehicles, self._masses_t, strict=True):
-            axles = len(vehicle.build.axles_m)
-            others = len(consist.axles_m) - axles
-            proven_t = total_t * axles / (axles + others)
-            if (
-                vehicle.listed
-            ):  # a listed empty may really be one, with all the extra weight in its neighbours
-                proven_t = max(min(proven_t, vehicle.mass_t), total_t - others * _HEAVIEST_AXLE_T)
-            masses_t.append(max(mass_t, min(proven_t, axles * _HEAVIEST_AXLE_T)))
+        for before_t, ratio in zip(self._masses_t, grip.by_retarder, strict=True):
+            # Oily shoes look like a heavy cut, so more than the list must be proven in each retarder anew.
+            total_t = least_total_t(ratio) if counted and ratio is not None else 0.0
+            raised_t = []
+            for vehicle, mass_t in zip(consist.vehicles, before_t, strict=True):
+                axles = len(vehicle.build.axles_m)
+                likely_t = min(
+                    mean_axle_t * axles, vehicle.mass_t * (1 if vehicle.listed else _UNLISTED_SHARE)
+                )
+                raised_t.append(max(mass_t, likely_t, total_t - (all_axles - axles) * HEAVIEST_AXLE_T))
+            masses_t.append(raised_t)
         if masses_t != self._masses_t:
             self._masses_t = masses_t
             self._zones = self._find_zones()
@@ -73,8 +85,8 @@ class Caps:
 
     def _find_zones(self) -> list[list[tuple[float, float, int]]]:
         zones = []
-        for retarder in self._layout.retarders:
-            wagons = zip(self._consist.vehicles, self._consist.spans_m, self._masses_t, strict=True)
+        for retarder, masses_t in zip(self._layout.retarders, self._masses_t, strict=True):
+            wagons = zip(self._consist.vehicles, self._consist.spans_m, masses_t, strict=True)
             capped = [
                 (
                     retarder.start_m + front if front else -math.inf,

@@ -129,11 +129,9 @@ class PositionControl:
         sensors = self._sensors
         sensors.ds2_heard = event.t
         sensors.note_self_test(event.faults)
-        if event.lost_events:
-            sensors.ds2_gap_at = event.t
         for cut in self._tracker.cuts:
-            intact = cut.pulses and sensors.ds2_gap_at < cut.pulses[0].event.t
-            if intact and cut.left_at is None and not (cut.complete or cut.trouble):
+            cut.pulses_lost |= event.lost_events > 0
+            if cut.pulses and cut.left_at is None and not (cut.complete or cut.trouble):
                 identity.check_axles(cut, event.t - _PULSE_DELAY_S)
 
     def _on_report(self, report: events.PlcReport) -> bool:
@@ -175,9 +173,11 @@ class PositionControl:
         return "unknown-cut" if self._tracker.unknown_occupancy else "understood"
 
     def _review_cut(self, cut: Cut, now: float) -> None:
-        cut.sensors_lost |= self._sensors.ds2_fresh is False
+        cut.sensors_lost = self._sensors.ds2_fresh is False
+        cut.pulses_lost |= cut.sensors_lost
         if not cut.reported:
             cut.weigh()
+            identity.check_length(cut)
             identity.check_announcement(cut, self.queue, now)
         progress = review(cut, self._tracker, now)
         braking = self._steering.braking_of(cut)

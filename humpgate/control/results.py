@@ -8,10 +8,11 @@ from humpgate.control.learning import PULL as LEARNED_PULL
 from humpgate.control.steering import Braking
 from humpgate.control.tracking.cut import Cut, Entry
 from humpgate.control.tracking.dynamics import LEARNED, PULL
-from humpgate.control.tracking.grip import force_ratios
 
 _MEDIAN_TO_SIGMA = 1.48
 _NEW_CUT_SHARE = 0.2
+_TEACHING_GRIP = (0.55, 1.6)
+"""Beyond these, a cut tells more about itself than about the retarders."""
 
 
 def was_measured(cut: Cut) -> bool:
@@ -33,7 +34,6 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
     to_n_per_kn = 1000 / consist.gravity
     resistance = consist.resistance_n_per_kn((entered.v + exit_mps) / 2) - estimator.pull * to_n_per_kn
     pull_variance = max(0.0, float(estimator.covariance[pulls][:, pulls].sum()))
-    ratios = force_ratios(estimator, context.learning, cut.grip)
     return CutResult(
         position=context.name,
         cut=cut.id,
@@ -50,7 +50,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
         mass_t=round(consist.mass_t, 1),
         top_stages=tuple(braking.top_stages),
         stage_changes=braking.stage_changes,
-        force_ratios=tuple(None if ratio is None else round(ratio, 3) for ratio in ratios),
+        force_ratios=tuple(None if ratio is None else round(ratio, 3) for ratio in cut.grip.force_ratios),
         resistance_n_per_kn=round(resistance, 3),
         resistance_sigma_n_per_kn=round(math.sqrt(pull_variance) * to_n_per_kn, 3),
         commanded=braking.commanded,
@@ -68,7 +68,7 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult) -> bool:
         noise_mps = min(0.5, max(0.01, _MEDIAN_TO_SIGMA * median(jitter)))
         learning.radar_noise_mps += _NEW_CUT_SHARE * (noise_mps - learning.radar_noise_mps)
     # Timing is learned from our own commands; a report of the valves comes with a delay of its own.
-    if braking.commanded:
+    if braking.commanded and _TEACHING_GRIP[0] < cut.grip.ratio < _TEACHING_GRIP[1]:
         learning.absorb(*cut.estimator.parameters())
         braking.controller.learn(result)
     return True

@@ -42,11 +42,11 @@ class RetarderHealth:
                 valve.observe(known, report.t)
             self.actual = [*self.actual[:index], known, *self.actual[index + 1 :]]
         self._faults = report.faults
-        self._refresh()
+        self._refresh(report.t)
 
-    def on_air(self, share: float) -> None:
+    def on_air(self, share: float, now: float) -> None:
         self._air_share = share
-        self._refresh()
+        self._refresh(now)
 
     def command(self, stages: Sequence[int] | None, now: float) -> None:
         """None when the retarders do not obey us."""
@@ -75,13 +75,13 @@ class RetarderHealth:
                 else:
                     self._stuck[index] = True
                     valve.observe(actual, now)
-                    self._refresh()
+                    self._refresh(now)
         return due
 
     def retry_valves(self, now: float) -> None:
         self._stuck = [False] * len(self._stuck)
         self._differs_since = [now] * len(self._stuck)
-        self._refresh()
+        self._refresh(now)
 
     def note_cut(self, result: CutResult) -> None:
         learning = self._context.learning
@@ -97,9 +97,9 @@ class RetarderHealth:
                 learning.relearn_force(index, median(latest))
         self._report("retarder-weak", self._weak)
 
-    def _refresh(self) -> None:
+    def _refresh(self, now: float) -> None:
         for valve, fault, stuck in zip(self._context.valves, self._faults, self._stuck, strict=True):
-            valve.supply = 0.0 if fault else self._air_share
+            valve.set_supply(0.0 if fault else self._air_share, now)
             valve.obeys = not (fault or stuck)
         self._report("retarder-fault", self._faults)
         self._report("valves-not-following", self._stuck)

@@ -20,8 +20,6 @@ class SensorHealth:
         radar = context.config.radar
         self._radar_fresh_s = max(FRESH_S, 2.5 * radar.period_ms / 1000) if radar else 0.0
         self.ds2_heard = self.radar_heard = -math.inf
-        self.ds2_gap_at = -math.inf
-        """When pulses were last known to be lost, so that their absence proved nothing."""
         self.self_test_faults: tuple[int, ...] = ()
         self.ds2_fresh = False if context.config.ds2 else None
         self.radar_fresh = False if radar else None
@@ -42,7 +40,6 @@ class SensorHealth:
             stale_at = self.ds2_heard + FRESH_S
             self.ds2_fresh = now < stale_at
             due = stale_at if self.ds2_fresh else due
-            self.ds2_gap_at = self.ds2_gap_at if self.ds2_fresh else now
             self._alarms.update(
                 "ds2-lost", name, not self.ds2_fresh and (now >= grace_ends or self.ds2_heard > -math.inf)
             )
@@ -64,7 +61,7 @@ class SensorHealth:
 
     def note_cut(self, cut: Cut) -> None:
         """Count the sensors that missed most of the axles of a cut that has left."""
-        if not cut.sensors_lost:
+        if not cut.pulses_lost:
             for sensor, sensor_m in zip(self._sensors, self._context.layout.sensors_m, strict=True):
                 due = sum(sensor_m + axle < cut.exit_m for axle in cut.consist.axles_m)
                 seen = sum(pulse.event.sensor == int(sensor) for pulse in cut.pulses)

@@ -71,7 +71,7 @@ class Yard:
                 return self._on_announcement(event)
             case events.CutWithdrawn():
                 waiting = [each for each in self._positions.values() if each.queue.find(event.id)]
-                for position in waiting:
+                for position in self._positions.values():
                     position.queue.remove(event.id, event.t)
                 self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
                 return waiting
@@ -94,7 +94,7 @@ class Yard:
         was_low = air.low
         air.add(event.t, event.pressure_mpa)
         for position in positions:
-            position.retarders.on_air(min(1.1, event.pressure_mpa / NOMINAL_AIR_MPA))
+            position.retarders.on_air(min(1.1, event.pressure_mpa / NOMINAL_AIR_MPA), event.t)
         if air.low == was_low:
             return []
         self._alarms.update("air-low", event.plc, air.low, f"{event.pressure_mpa:.2f} MPa")

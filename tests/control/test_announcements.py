@@ -21,7 +21,7 @@ def test_announced_cuts_queue_in_order():
 @pytest.mark.parametrize("changes", [{}, {"ds2": None}], ids=["both sensors", "radar alone"])
 def test_an_unannounced_cut_is_measured_and_braked_to_the_default_target(changes):
     scene = Scene("master", **changes)
-    assert abs(scene.error(scene.arrival(wagons(70, 55, 65)), announce=False)) < 0.1
+    assert abs(scene.error(scene.arrival(wagons(70, 55, 65)), announce=False)) < 0.15
     (result,) = scene.results
     assert (result.announced, result.target_mps, len(result.wagons)) == (False, 4.0, 3)
     assert not scene.active

@@ -19,6 +19,8 @@ _TARGETS_MPS = np.array([0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0,
 _TRIAL_CORRECTIONS_MPS = np.linspace(-0.3, 0.5, 9)
 _FRICTION_SIGMA, _ENTRY_SIGMA_MPS, _USUAL_ENTRY_MPS = 0.125, 0.4, 5.5
 _TRIAL_CUTS = 144
+_WEAK_FRICTION_RESERVE = 0.35
+"""High stages are counted for less, so that they come in while they can still save a slippery cut."""
 
 
 def transition_s(layout: Layout, before: int, after: int) -> float:
@@ -39,7 +41,8 @@ def boundary_speeds(
     """For a section that starts at x. Between two boundaries, that stage ends nearest to the aim."""
     speeds = []
     for stage in range(layout.top_stage + 1):
-        work, speed = braking_work(layout, consist, stage, x) * strength, aim_mps
+        caution = 1 - _WEAK_FRICTION_RESERVE * max(0, stage - 1) / max(1, layout.top_stage - 1)
+        work, speed = braking_work(layout, consist, stage, x) * strength * caution, aim_mps
         for _ in range(2):  # friction and air resistance depend on the speed that is sought
             mean_mps = (speed + aim_mps) / 2
             taken = work * speed_factor(mean_mps) - free_gain(layout, consist, x, mean_mps)

@@ -3,13 +3,12 @@
 import math
 
 from humpgate.control.controllers.interface import Controller
-from humpgate.control.controllers.leads import LEADS
+from humpgate.control.controllers.leads import LEADS, TICK_S
 from humpgate.control.controllers.nominal import free_gain, next_stage
 from humpgate.control.decisions import CutResult
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 
-TICK_S = 0.05
 _DEEPEST_DIP = 0.7
 """Of the target. A long cut that would need less, to roll out at the target, is braked again later."""
 _REAPPLY_MPS = 0.1

@@ -13,6 +13,8 @@ from humpgate.control.layout import Layout
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 
+TICK_S = 0.05
+"""How often speed is compared, so a release is half of this late on average."""
 _AXLE_LOAD_CLASSES_T = (7, 11, 15, 18)
 _CLASS_AXLE_LOADS_T = (6, 9, 13, 16.5, 20)
 _SELF_TUNING_GAIN = 0.25
@@ -52,7 +54,7 @@ class Fixed(Lead):
 
 class Deceleration(Lead):
     def value_mps(self, motion: Motion) -> float:
-        return self.deceleration(motion) * self.overrun_s
+        return self.deceleration(motion) * (self.overrun_s + TICK_S / 2)
 
 
 class Table(Lead):
@@ -137,7 +139,7 @@ class Diagram(Deceleration):
             else self._scale
         )
 
-        x, v, lost = motion.x, motion.v, 0.0
+        x, v, lost = motion.x, motion.v, scale * nominal * TICK_S / 2
         step_s = self.layout.retarders[-1].release_s / _LOOK_AHEAD_STEPS
         for step in range(_LOOK_AHEAD_STEPS):
             braking = scale * self._nominal(x + v * step_s / 2) * self._force_left((step + 0.5) * step_s)

@@ -2,8 +2,8 @@
 
 import math
 
-from humpgate.control.controllers.delta_v import TICK_S
 from humpgate.control.controllers.interface import Controller
+from humpgate.control.controllers.leads import TICK_S
 from humpgate.control.controllers.nominal import free_gain, next_stage
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion

@@ -21,7 +21,7 @@ _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
 USUAL_GRIP = (0.7, 1.35)
 _WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
-_SETTLING_MEASUREMENTS = 6
+_SETTLING_MEASUREMENTS, _PULSES_TO_PLACE = 6, 8
 _ROUGH_PICKUP_M = 1.2
 _MOST_MEASUREMENTS_KEPT = 4000
 
@@ -83,6 +83,10 @@ class Cut:
         self.trouble: Outcome | None = None
         self.reported = False
         self.sensors_lost = False
+        self.pulses_lost = False
+        """The DS-2 unit was away at some time, so the lack of a pulse proves nothing."""
+        self.overdue = False
+        """It has not reached the next wheel sensors when it should have."""
         self._unannounced_id = unannounced_id
         self.explain(self.expected)
 
@@ -110,11 +114,20 @@ class Cut:
 
     @property
     def weak(self) -> bool:
-        return self.grip.at_most < _WEAK_GRIP
+        return self.grip.at_most < _WEAK_GRIP and self._well_placed
 
     @property
     def too_light(self) -> bool:
-        return self.grip.at_least > _TOO_LIGHT_GRIP
+        return self.grip.at_least > _TOO_LIGHT_GRIP and self._well_placed
+
+    @property
+    def _well_placed(self) -> bool:
+        """A cut that is not where we think seems to brake oddly, and strays among its first pulses hint at that."""
+        return (
+            len(self.pulses) >= _PULSES_TO_PLACE
+            or all(pulse.axle is not None for pulse in self.pulses)
+            or self.complete
+        )
 
     @property
     def evident_grip(self) -> float:
@@ -162,7 +175,10 @@ class Cut:
         """Start again from the first measurement, with these wagons and the first axle at this old offset."""
         context = self.context
         self.consist = Consist(vehicles)
-        self.caps = Caps(context.layout, self.consist, context.max_force_ratio, trusted=self.trusted)
+        # Listed wagons that no sensor saw keep their caps, in case it is the sensor that failed.
+        unseen = self.expected[len(vehicles) :]
+        capped = Consist((*vehicles, *unseen)) if unseen else self.consist
+        self.caps = Caps(context.layout, capped, context.max_force_ratio, trusted=self.trusted)
         for pulse in self.pulses:
             pulse.offset_m -= head_m
             pulse.axle = axle_at(self.consist.axles_m, pulse.offset_m)
@@ -191,7 +207,8 @@ class Cut:
             # The usual scatter does not explain this, and clinging to it would slow the estimate down.
             self._unusual = True
             self.explain(self.consist.vehicles)
-        self.caps.weigh(self.grip)
+        counted = self.complete or (not self.pulses and self.announcement is not None)
+        self.caps.weigh(self.grip, self.consist, counted=counted)
 
     def _first_grip(self) -> tuple[float, float]:
         if self.announcement is not None and self.announcement.grip is not None:

@@ -72,7 +72,7 @@ class Dynamics:
             braking = 0.0
             for valve, change in active:
                 step = (t, dt, x, ahead, left)
-                braking += self._braking(state, valve, change, step, per_kn * valve.supply, influence)
+                braking += self._braking(state, valve, change, step, per_kn, influence)
             a = consist.free_acceleration(layout, x, ahead, midway) + pull - braking
             if v + a * dt < 0:
                 a = -v / dt
@@ -135,7 +135,7 @@ class Dynamics:
             block + learning.STAGE_1 + change.stage - 1,
             block + learning.STAGE_1 + change.from_stage - 1,
         )
-        steady_kn = retarder.forces_kn[change.stage]
+        steady_kn = change.to_kn
         lags = max(0.0, t - change.start) / change.lag_s
         new_kn, old_kn, late_kn = steady_kn, 0.0, 0.0
         if lags < SETTLED_LAGS:

@@ -17,7 +17,7 @@ FITS = 18.0
 """The misfit, a squared number of deviations, up to which a measurement may belong to a cut."""
 _SURPRISE = 20.0
 _SKIPPED_AXLE, _REPEATED_AXLE = 3.0, 6.0
-_TREND_HOLDS_S = 0.45
+_TREND_HOLDS_S, _BEND_S = 0.5, 0.004
 _UNMODELLED_MPS2 = 0.25
 _PULSE_PLACE_M, _PULSE_TIME_S, _PULSE_SPEED = 0.015, 0.002, 0.006
 _TRACK_CIRCUIT_DELAY_S, _TRACK_CIRCUIT_JITTER_S = 0.04, 0.06
@@ -119,6 +119,8 @@ class Fusion:
 
     def add_radar(self, at: float, speed: float, samples: int) -> None:
         estimator, noise = self.estimator, self._learning.radar_noise_mps / math.sqrt(samples)
+        # The mean of several samples misses their middle wherever the deceleration changes.
+        noise = math.hypot(noise, _BEND_S * (samples - 1) * estimator.motion.a)
         if estimator.halted:
             if speed > 0.2:
                 estimator.place(at, (estimator.motion.x, estimator.deviation(X)), (speed, 0.1))

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from operator import mul
 
 import numpy as np
 
 from humpgate.control.learning import Learning
-from humpgate.control.tracking.dynamics import GRIP
+from humpgate.control.tracking.dynamics import GRIP, LEARNED
 from humpgate.control.tracking.estimator import Estimator
 
-_MEASURABLE_MPS = 0.15
+_MEASURABLE_MPS = 0.12
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,8 +20,14 @@ class Grip:
     ratio: float
     doubt: float
     """Its relative standard deviation."""
-    measured: bool
-    """There has been enough braking to tell."""
+    by_retarder: tuple[float | None, ...]
+    """The ratio in each retarder; None where it has not braked enough to tell."""
+    force_ratios: tuple[float | None, ...]
+    """The same over the nameplate force, instead of the learned one."""
+
+    @property
+    def measured(self) -> bool:
+        return any(self.by_retarder)
 
     @property
     def at_most(self) -> float:
@@ -32,33 +39,34 @@ class Grip:
 
 
 def measure_grip(estimator: Estimator, learning: Learning) -> Grip:
-    mean, bogies = estimator.mean, estimator.bogies
-    # Weigh each factor of the force by its part in the braking so far; before any, take the first.
-    weights = np.zeros(len(mean))
-    forces = weights[estimator.learned]
-    for indices in learning.force_indices:
-        forces[indices] = -estimator.effort[estimator.learned][indices]
-    forces[learning.force_indices[0].start] += 1e-6
-    weights[bogies] = -estimator.effort[bogies]
-    weights[bogies.start] += 1e-6
-    friction, force = weights[bogies].dot(mean[bogies]), forces.dot(mean[estimator.learned])
-    ratio = mean[GRIP] * friction / weights[bogies].sum() * force / forces.dot(learning.mean)
-    weights[bogies] /= friction
-    forces /= force
-    weights[GRIP] = 1 / mean[GRIP]
-    doubt = math.sqrt(max(0.0, weights.dot(estimator.covariance).dot(weights)))
-    return Grip(min(10.0, max(0.05, float(ratio))), doubt, -estimator.effort.item(GRIP) > _MEASURABLE_MPS)
+    # Each factor of the force counts by its part in the braking so far; before any, the first one counts.
+    state, bogies = estimator.state, estimator.bogies
+    parts = [-each for each in estimator.effort.tolist()]
+    parts[bogies.start] += 1e-6
+    parts[LEARNED + learning.force_indices[0].start] += 1e-6
+    friction = sum(map(mul, parts[bogies], state[bogies]))
+    of_cut = state[GRIP] * friction / sum(parts[bogies])
 
+    shares, gains, learned = parts[estimator.learned], state[estimator.learned], learning.mean.tolist()
+    nameplate = [sum(shares[each]) for each in learning.force_indices]
+    achieved = [sum(map(mul, shares[each], gains[each])) for each in learning.force_indices]
+    expected = [sum(map(mul, shares[each], learned[each])) for each in learning.force_indices]
 
-def force_ratios(estimator: Estimator, learning: Learning, grip: Grip) -> tuple[float | None, ...]:
-    """Achieved over nameplate force for each retarder that took a measurable part."""
-    effort, gains = -estimator.effort[estimator.learned], estimator.mean[estimator.learned]
-    parts = [(effort[each], gains[each], learning.mean[each]) for each in learning.force_indices]
-    achieved = sum(float(share.dot(gain)) for share, gain, _ in parts)
-    expected = sum(float(share.dot(prior)) for share, _, prior in parts)
-    return tuple(
-        grip.ratio * expected / achieved * float(share.dot(gain) / share.sum())
-        if share.sum() > _MEASURABLE_MPS and achieved > 0
-        else None
-        for share, gain, _ in parts
-    )
+    def ratios(wholes: list[float]) -> tuple[float | None, ...]:
+        return tuple(
+            [
+                of_cut * got / whole if got > _MEASURABLE_MPS else None
+                for got, whole in zip(achieved, wholes, strict=True)
+            ]
+        )
+
+    logarithmic = np.zeros(len(state))
+    logarithmic[GRIP] = 1 / state[GRIP]
+    logarithmic[bogies] = [part / friction for part in parts[bogies]]
+    for each in learning.force_indices:
+        logarithmic[LEARNED + each.start : LEARNED + each.stop] = [
+            part / sum(achieved) for part in shares[each]
+        ]
+    doubt = math.sqrt(max(0.0, logarithmic.dot(estimator.covariance).dot(logarithmic)))
+    ratio = min(10.0, max(0.05, of_cut * sum(achieved) / sum(expected)))
+    return Grip(ratio, doubt, ratios(expected), ratios(nameplate))

@@ -1,13 +1,17 @@
 """Decides which announcement a cut answers to, and corrects its wagons by what the sensors show."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 
 from humpgate.config.stock import MAX_WAGONS_PER_CUT
 from humpgate.control.announcements import Announcement, Queue
 from humpgate.control.consist import Consist, Vehicle
+from humpgate.control.limiter import HEAVIEST_AXLE_T
 from humpgate.control.tracking.cut import USUAL_GRIP, Cut
 from humpgate.control.tracking.recognition import LONGEST_COUPLING_M, TOLERANCE_M, axle_at, recognise
+
+_WEIGHED_DOUBT = 0.2
 
 
 def assign(cut: Cut, announcement: Announcement | None) -> None:
@@ -21,6 +25,8 @@ def check_axles(cut: Cut, seen_until: float) -> None:
     """Look for a better explanation once two or more pulses are stray or missing."""
     foremost = min(pulse.event.sensor for pulse in cut.pulses)
     horizon_m = cut.estimator.at(seen_until).x - cut.context.layout.sensors_m[foremost - 1]
+    if cut.pulses_lost or cut.least_wagons > 1:
+        horizon_m = -math.inf
     due = bisect_right(cut.consist.axles_m, horizon_m - TOLERANCE_M)
     seen = {pulse.axle for pulse in cut.pulses}
     oddities = sum(pulse.axle is None for pulse in cut.pulses) + sum(axle not in seen for axle in range(due))
@@ -29,6 +35,8 @@ def check_axles(cut: Cut, seen_until: float) -> None:
         return
     found = recognise((pulse.offset_m for pulse in cut.pulses), horizon_m, cut.expected, cut.context.stock)
     cut.complete = found.complete
+    if len(found.vehicles) < cut.least_wagons:
+        return
     if _builds(found.vehicles) != _builds(cut.consist.vehicles) or abs(found.head_m) > TOLERANCE_M:
         cut.explain(found.vehicles, found.head_m)
 
@@ -37,13 +45,22 @@ def lengthen(cut: Cut) -> None:
     """The cut should have left by now, yet it rolls on in the retarders."""
     vehicles = cut.consist.vehicles
     if len(vehicles) < MAX_WAGONS_PER_CUT:
-        cut.least_wagons = len(vehicles) + 1
+        cut.least_wagons, cut.complete = len(vehicles) + 1, False
         cut.explain((*vehicles, *(cut.expected[len(vehicles) :] or cut.context.stock[:1])))
+
+
+def check_length(cut: Cut) -> None:
+    """With no axles counted and no list, more mass than its wagons could carry means more wagons."""
+    unknown = cut.announcement is None and not cut.pulses and cut.grip.measured
+    if unknown and cut.consist.inertia_t / cut.grip.at_most > 1.1 * HEAVIEST_AXLE_T * len(
+        cut.consist.axles_m
+    ):
+        lengthen(cut)
 
 
 def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
     """When its axles or its braking contradict the announcement, look for one that they agree with."""
-    if not cut.confirmed or cut.announcement is None:
+    if not cut.confirmed or cut.announcement is None or cut.trouble:
         return
     as_listed = _builds(cut.consist.vehicles) == _builds(cut.expected)
     forewarned = cut.announcement.grip is not None
@@ -53,8 +70,9 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
     def fits(other: Announcement) -> bool:
         consist = Consist(other.vehicles)
         grip = cut.grip.ratio * consist.inertia_t / cut.consist.inertia_t
+        weighed = cut.grip.measured and cut.grip.doubt < _WEIGHED_DOUBT
         return _has_the_axles(cut, consist) and (
-            not cut.grip.measured or USUAL_GRIP[0] < grip < USUAL_GRIP[1]
+            USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not as_listed
         )
 
     chosen = queue.exchange(cut.announcement, fits, now)

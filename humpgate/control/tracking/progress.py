@@ -14,6 +14,7 @@ _STOPPED_MPS = 0.04
 _TRACK_CIRCUIT_SETTLES_S = 1.0
 _RESULT_WAIT_S = 2.5
 _RADAR_OVERSHOOT_M = 8.0
+_OVERDUE_S = 1.5
 _GIVE_UP_S = 120.0
 
 
@@ -34,7 +35,7 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
     if not cut.confirmed:
         if (
             motion.x > layout.start_m + (2 if tracker.occupied is not False else 10)
-            and len(cut.measurements) >= 10
+            and len(cut.measurements) >= 8
             and unmeasured_s < 0.5
         ):
             tracker.confirm(cut, now)
@@ -50,9 +51,11 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
     if not cut.confirmed:
         return Progress.ROLLING
     if motion.x >= cut.exit_m:
+        cut.overdue &= bool(tracker.occupied) and unmeasured_s > _OVERDUE_S
         return _review_leaving(cut, motion, tracker)
 
     cut.left_at = None
+    cut.overdue = unmeasured_s > _OVERDUE_S and not cut.pulses_lost and _missed_pulses(cut, motion) >= 2
     if motion.v < _STOPPED_MPS:
         cut.trouble = cut.trouble or "stalled"
     clear_s = now - tracker.occupied_changed_at if tracker.occupied is False else 0.0
@@ -88,7 +91,7 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
     overdue_m = beyond_m - 3 * cut.doubt_m - 0.5
     in_radar = tracker.radar_follows(cut, now)
     if not cut.reported or cut.trouble:
-        may_be_longer = in_radar and not cut.complete and (still_there or tracker.occupied is None)
+        may_be_longer = in_radar and (still_there or (tracker.occupied is None and not cut.complete))
         if may_be_longer and overdue_m > (0.3 * speed if still_there else _RADAR_OVERSHOOT_M):
             identity.lengthen(cut)
             cut.left_at = None
@@ -108,6 +111,13 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
         return Progress.ROLLING
     in_view = motion.x < last_pulse_m + 2 or (in_radar and beyond_m < 4 * _RADAR_OVERSHOOT_M)
     return Progress.SETTLED if in_view and now - cut.left_at < 30 else Progress.GONE
+
+
+def _missed_pulses(cut: Cut, motion: Motion) -> int:
+    """Since the last measurement, on sensors that have shown with this very cut that they work."""
+    sensors_m = [cut.context.layout.sensors_m[number - 1] for number in {p.event.sensor for p in cut.pulses}]
+    start, end = cut.fusion.measured_x + 0.3, motion.x - 1 - 0.5 * motion.v
+    return sum(start < sensor_m + axle_m < end for sensor_m in sensors_m for axle_m in cut.consist.axles_m)
 
 
 def _straddles(cut: Cut, motion: Motion) -> bool:

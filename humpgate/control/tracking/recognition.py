@@ -64,8 +64,9 @@ def _from_head(
             options.append((hits - missing - strays + favour, favour, hits, missing, end_m, vehicle))
         merit, favour, hits, missing, end_m, vehicle = max(options, key=lambda option: option[0])
         absent = hits == 0 and missing >= 2
-        if vehicles and (absent or (listed is None and hits < 2)):
-            beyond = _count(seen, coupler_m, float("inf"))
+        beyond = _count(seen, coupler_m, float("inf"))
+        unsupported = listed is None and hits < 2 and _count(seen, end_m, float("inf")) < 2
+        if vehicles and (absent or unsupported):
             return Recognised(score - beyond, head_m, tuple(vehicles), complete=absent)
         vehicles.append(vehicle)
         score, coupler_m = score + merit - max(0.0, favour), end_m

@@ -31,6 +31,7 @@ class Tracker:
         self._followed: Cut | None = None
         self._radar_was_idle = False
         self._backwards = 0
+        self._was_clear = False
 
     def on_pulse(self, event: AxlePassed) -> None:
         layout = self._context.layout
@@ -78,23 +79,26 @@ class Tracker:
     def on_occupancy(self, occupied: bool | None, now: float) -> None:
         before, self.occupied = self.occupied, occupied
         if occupied == before:
-            return None
+            return
         self.occupied_changed_at = now
         if occupied is False:
-            self.unknown_occupancy = False
+            self.unknown_occupancy, self._was_clear = False, True
         if not occupied:
-            return None
+            return
         start_m = self._context.layout.start_m
         inside = [c for c in self.cuts if c.confirmed and start_m + 3 < c.estimator.at(now).x < c.exit_m + 1]
         arriving = [cut for cut in self.cuts if cut.left_at is None and cut not in inside]
         if inside:
-            return None
+            return
         if before is None:
             # We missed the moment of entry, so only a cut that we have followed all along explains it.
-            self.unknown_occupancy = not any(cut.confirmed for cut in arriving)
-            self.cuts = [cut for cut in self.cuts if cut.confirmed]
-            self._followed = None
-            return False
+            followed = [c for c in arriving if c.confirmed or (self._was_clear and len(c.measurements) > 1)]
+            self.unknown_occupancy = not followed
+            if not followed:
+                self.cuts, self._followed = [cut for cut in self.cuts if cut.confirmed], None
+            elif not followed[0].confirmed:
+                self.confirm(followed[0], now)
+            return
         near = [c for c in arriving if len(c.measurements) > 1 or abs(c.estimator.at(now).x - start_m) < 3]
         cut = max(near, key=lambda c: (c.confirmed, min(3, len(c.measurements))), default=None)
         if cut is None:
@@ -131,7 +135,7 @@ class Tracker:
         if self._followed in fitting:
             return self._followed
         # It cannot be looking past a cut that is still in the retarders.
-        return next((c for c in inside if c.confirmed and c.estimator.at(at).x < c.exit_m - 2), None)
+        return next((c for c in inside if c.confirmed and c.estimator.at(at).x <= c.exit_m - 2), None)
 
     def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
@@ -142,11 +146,16 @@ class Tracker:
             in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
                 return True
-            if not in_step or not -length_m - 1 < offset_m < length_m + LONGEST_COUPLING_M:
+            # After a gap in the pulses, whole wagons may have passed unseen.
+            open_ended = cut.pulses_lost and cut.confirmed and not cut.complete and self.occupied
+            if not in_step or not -length_m - 1 < offset_m < (
+                math.inf if open_ended else length_m + LONGEST_COUPLING_M
+            ):
                 continue
             cut.add(Pulse(event, offset_m, None))
             identity.check_axles(cut, event.at)
-            self._split_off_follower(cut)
+            if not open_ended:
+                self._split_off_follower(cut)
             return True
         return False
 
