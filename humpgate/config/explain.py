@@ -2,14 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic_core import ErrorDetails
 
 from humpgate.config.base import suggest
 from humpgate.config.findings import Finding
-from humpgate.config.schema import keys_of, member_type, tables
+from humpgate.config.schema import alternatives, keys_of, member_type, tables
 
 _NUMBER = "this must be a number; write it with a decimal point, without quotes or a unit"
 _WHOLE_NUMBER = "this must be a whole number; write it without quotes, a point or a unit"
@@ -65,6 +65,15 @@ def explain(errors: Sequence[ErrorDetails], model: type, document: dict[str, Any
     ]
 
 
+def misplaced_booleans(value: Any, annotation: Any, path: tuple[str | int, ...] = ()) -> Iterator[Finding]:
+    """Pydantic would quietly take true for 1."""
+    if isinstance(value, bool) and alternatives(annotation) in ([int], [float]):
+        yield Finding.error(_dotted(path), "this must be a number, not true or false; write one")
+    elif annotation is not None and isinstance(value, dict | list):
+        for part, member in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from misplaced_booleans(member, member_type(annotation, part), (*path, part))
+
+
 def _is_missing(path: tuple[str | int, ...], errors: Sequence[ErrorDetails]) -> bool:
     return any(error["type"] == "missing" and error["loc"] == path for error in errors)
 
@@ -97,7 +106,8 @@ def _reword(error: ErrorDetails) -> str:
         if "'" not in context["expected"]:
             return f"not one of the choices; write {context['expected']}, without quotes"
         choices = [choice.strip("'") for choice in re.split(", | or ", context["expected"])]
-        return f"not one of the choices; {suggest(str(error['input'])[:100], choices)}"
+        given = error["input"][:100] if isinstance(error["input"], str) else ""
+        return f"not one of the choices; {suggest(given, choices)}"
     wording = _WORDING.get(error["type"])
     message = wording.format_map(context) if wording else f"{error['msg']}; correct the value"
     return re.sub(r"://[^\s'\"]*@", "://***@", message)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ from pydantic import ValidationError
 from humpgate.config.base import Section
 from humpgate.config.conflicts import conflicts
 from humpgate.config.errors import InputError
-from humpgate.config.explain import explain
+from humpgate.config.explain import explain, misplaced_booleans
 from humpgate.config.findings import Finding, RefusedFile
 from humpgate.config.position import Position
 from humpgate.config.site import Site
@@ -46,10 +47,11 @@ def build_site(document: dict[str, Any], path: Path) -> Site:
     _refuse(path, _version_findings(document.get("version")))
     document = {"journal": {}} | document
     context = {"document": document, "directory": path.absolute().parent}
+    findings = list(islice(misplaced_booleans(document, Site), MAX_ERRORS))
     try:
         site = Site.model_validate(document, context=context)
     except ValidationError as error:
-        findings = explain(error.errors()[:MAX_ERRORS], Site, document)
+        findings += explain(error.errors()[:MAX_ERRORS], Site, document)
         findings += conflicts(
             _sound_parts(Position, "positions", context),
             _sound_parts(WagonType, "wagon_types", context),
@@ -58,8 +60,8 @@ def build_site(document: dict[str, Any], path: Path) -> Site:
         if error.error_count() > MAX_ERRORS:
             findings.append(Finding.error("", "there are more errors; fix these and try again"))
         raise RefusedFile(path, findings) from None
-    clashes = Finding.parse("error", wiring_errors(site))
-    _refuse(path, [*conflicts(site.positions, site.wagon_types, site.retarder_types), *clashes])
+    findings += conflicts(site.positions, site.wagon_types, site.retarder_types)
+    _refuse(path, findings + Finding.parse("error", wiring_errors(site)))
     return site
 
 

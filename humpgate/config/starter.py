@@ -13,7 +13,9 @@ def copy_template(name: str, directory: Path) -> list[Path]:
     names = [entry.name for entry in TEMPLATES.iterdir() if entry.is_dir()]
     if name not in names:
         raise InputError(f"there is no template {name!r}; {suggest(name, names)}")
-    copies = {directory / source.name: source for source in sorted((TEMPLATES / name).iterdir())}
+    copies = {
+        directory / source.name: source for source in sorted((TEMPLATES / name).iterdir()) if source.is_file()
+    }
     if taken := [path for path in copies if os.path.lexists(path)]:
         raise InputError(
             *(f"{path}: already exists; move it away or choose another directory" for path in taken)

@@ -9,6 +9,7 @@ from humpgate.config.errors import InputError
 from humpgate.config.text import UNREADABLE
 
 MAX_NESTING = 20
+MAX_STRING = 10_000
 
 # Closing quotes are optional so that an unclosed string cannot make the scan quadratic.
 _TOKEN = re.compile(
@@ -47,7 +48,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
 
 
 def _screen(text: str, path: Path) -> None:
-    """Refuse garbled strings, and the nesting on which tomllib would recurse or take quadratic time."""
+    """Refuse garbled or huge strings, and nesting on which tomllib would recurse or take quadratic time."""
     brackets = dots = 0
     for token in _TOKEN.finditer(text):
         mark = token[0][0]
@@ -55,6 +56,8 @@ def _screen(text: str, path: Path) -> None:
         dots = 0 if mark in ",=\n" else dots + (mark == ".")
         if max(brackets, dots) > MAX_NESTING:
             problem = f"nested more than {MAX_NESTING} deep; remove brackets or dots"
+        elif mark != "#" and len(token[0]) > MAX_STRING:
+            problem = f"a text is longer than {MAX_STRING} characters; close its quotes, or shorten it"
         elif mark != "#" and UNREADABLE in token[0]:
             problem = "the text is in an unknown code page; save the file as UTF-8"
         else:

@@ -56,6 +56,7 @@ def test_an_unknown_code_page_is_harmless_in_a_comment_and_refused_in_a_value(tm
         ("tare_t = 22.0", "", "wagon_types.gondola.tare_t: missing; add it (mass when empty)"),
         ("tare_t = 22.0", "tare_t = 22000", "wagon_types.gondola.tare_t: too large; use at most 400"),
         ("tare_t = 22.0", 'tare_t = "22 t"', "wagon_types.gondola.tare_t: this must be a number"),
+        ("start_m = 0.0", "start_m = false", "positions.tippler.retarders[1].start_m: this must be a number"),
         ("tare_t = 22.0", "tare_t = nan", "wagon_types.gondola.tare_t: nan and inf are not allowed"),
         (
             '"delta-v"',
@@ -124,6 +125,10 @@ def test_a_password_is_never_repeated(line):
 @pytest.mark.parametrize("line", ["a = " + "[" * 100_000, "a = " + "{b=" * 100_000, "a." * 100_000 + "a = 1"])
 def test_deep_nesting_is_refused(line):
     assert "nested more than" in problems(("version = 1", line))[0]
+
+
+def test_a_huge_text_is_refused():
+    assert "longer than" in problems(('"ore-yard"', '"' + "://" * 100_000 + '"'))[0]
 
 
 def test_brackets_and_dots_in_comments_and_strings_are_not_nesting():

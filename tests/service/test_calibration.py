@@ -97,13 +97,19 @@ def test_phantom_pulses_a_dead_sensor_and_a_wrong_mass_do_not_bend_the_fit(comma
 
 
 def test_stages_are_unknown_from_a_lost_link_until_the_next_report():
-    valves = ValveLog(ore_yard().positions["tippler"], shadow=True)
+    valves = ValveLog(ore_yard(), "tippler", shadow=True)
     valves.reported(PlcReport(0, "tippler", True, False, (2, 2), (False, False)))
     valves.lose_sight(15)
     valves.reported(PlcReport(20, "tippler", True, False, (1, 1), (False, False)))
     assert valves.between(1, 14, commanded=False)[0].first == 2
     assert valves.between(10, 25, commanded=False) is None
     assert valves.between(21, 30, commanded=False)[0].first == 1
+
+
+def test_a_reported_stage_that_the_retarder_lacks_counts_as_unknown():
+    valves = ValveLog(ore_yard(), "tippler", shadow=True)
+    valves.reported(PlcReport(0, "tippler", True, False, (2, 7), (False, False)))
+    assert valves.between(1, 9, commanded=False) is None
 
 
 def test_a_cut_that_two_gateways_saw_counts_once(commanded, tmp_path):

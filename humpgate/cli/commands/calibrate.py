@@ -15,13 +15,24 @@ def calibrate(
     position: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Use only this position. May be repeated.")
     ] = None,
-    last: Annotated[int, typer.Option(min=5, metavar="N", help="Use each position's newest N cuts.")] = 1000,
+    last: Annotated[
+        int | None,
+        typer.Option(
+            min=5,
+            max=100_000,
+            metavar="N",
+            help="Use each position's newest N cuts. By default they share 2000.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit retarder forces and times to a journal, and print them as lines for the site file."""
+    from rich.console import Console
+
     from humpgate.service.calibration.journal import calibrate_runs
     from humpgate.service.calibration.printing import json_lines, toml_lines
     from humpgate.service.journal.reader import read_journal
 
-    calibration = calibrate_runs(read_journal(journal), position or (), last)
+    with Console(stderr=True).status("Fitting the journal's cuts"):
+        calibration = calibrate_runs(read_journal(journal), position or (), last)
     print(*(json_lines if as_json else toml_lines)(calibration), sep="\n")

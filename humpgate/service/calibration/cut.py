@@ -25,6 +25,8 @@ _UNKNOWN_START = 30.0
 
 @dataclass(frozen=True, slots=True)
 class Testimony:
+    slots: list[int]
+    """The unknowns that the cut bears on, in the order of the next two."""
     information: Array
     score: Array
     """The gradient of the log-likelihood."""
@@ -67,6 +69,9 @@ class Cut:
         residual = readings.values / readings.sigmas - design @ expected
         residual -= lag_column * values[slots.radar_lag_error]
 
+        involved = np.flatnonzero(jacobian.any(axis=0))
+        jacobian = jacobian[:, involved]
+
         effects = self._random_effects(brakings, by_axle, per_n_per_kn)
         seen = design @ effects.T
         factor = cho_factor(seen @ seen.T + np.eye(len(seen)), check_finite=False)
@@ -74,6 +79,7 @@ class Cut:
         solved = cho_solve(factor, np.column_stack([residual, whole, jacobian]), check_finite=False)
         self._motion = expected + effects.T @ (seen.T @ solved[:, 0])
         return Testimony(
+            slots=involved.tolist(),
             information=jacobian.T @ solved[:, 2:],
             score=jacobian.T @ solved[:, 0],
             misfit=float(residual @ solved[:, 0]) / len(residual),

@@ -33,19 +33,21 @@ def fit(cuts: Sequence[Cut], unknowns: Unknowns, delays_s: _Delays) -> Fit:
     for done in range(_MOST_ROUNDS):
         heard = [(cut, cut.testify(unknowns, values)) for cut in cuts]
         used = _weeded(heard, by_oddity=done >= _ROUNDS_BEFORE_WEEDING)
-        base_information, base_score = _without_cuts(unknowns, values, delays_s)
-        cut_information = sum(
-            (testimony.information for _, testimony in used), np.zeros_like(base_information)
-        )
-        scores = np.array([testimony.score for _, testimony in used]).reshape(-1, len(values))
-        covariance = np.linalg.inv(base_information + cut_information)
-        step = covariance @ (base_score + scores.sum(axis=0))
+        base_information, score = _without_cuts(unknowns, values, delays_s)
+        information, scatter = base_information.copy(), base_information.copy()
+        for _, said in used:
+            block = np.ix_(said.slots, said.slots)
+            information[block] += said.information
+            scatter[block] += np.outer(said.score, said.score)
+            score[said.slots] += said.score
+        covariance = np.linalg.inv(information)
+        step = covariance @ score
         values = values + step * min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-12))
         settled = bool(np.all(np.abs(step) < _SETTLED_SIGMAS * np.sqrt(np.diag(covariance))))
         if settled and done >= _ROUNDS_BEFORE_WEEDING:
             break
     # The sandwich estimate follows the real scatter, but is too hopeful with few cuts: take the wider.
-    sandwich = covariance @ (base_information + scores.T @ scores) @ covariance
+    sandwich = covariance @ scatter @ covariance
     widening = np.sqrt(np.maximum(1.0, np.diag(sandwich) / np.diag(covariance)))
     return Fit(values, covariance * np.outer(widening, widening), used, settled)
 

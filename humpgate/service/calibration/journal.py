@@ -20,6 +20,8 @@ from humpgate.service.journal.reader import Run
 
 FEWEST_CUTS = 5
 _POOR_MISFIT = 3.0
+# By default the positions share this many cuts, which take a minute or two to fit.
+_CUTS_IN_ALL, _LEAST_SHARE = 2000, 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,9 @@ class Calibration:
     """Cuts by the reason."""
 
 
-def calibrate_runs(runs: Sequence[Run], positions: Sequence[str] = (), most_cuts: int = 1000) -> Calibration:
+def calibrate_runs(
+    runs: Sequence[Run], positions: Sequence[str] = (), most_cuts: int | None = None
+) -> Calibration:
     """The newest run's site file says which positions and types there are."""
     site = runs[-1].site()
     for name in positions:
@@ -46,7 +50,7 @@ def calibrate_runs(runs: Sequence[Run], positions: Sequence[str] = (), most_cuts
             raise InputError(
                 f"--position: the journal has no position {name!r}; {suggest(name, site.positions)}"
             )
-    evidence = Evidence(most_cuts)
+    evidence = Evidence(most_cuts or max(_LEAST_SHARE, _CUTS_IN_ALL // len(positions or site.positions)))
     for run in runs:
         then = run.site()
         names = [

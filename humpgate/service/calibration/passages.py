@@ -64,7 +64,7 @@ class Evidence:
     def add_run(
         self, site: Site, entries: Iterable[Entry[object]], names: Iterable[str], *, shadow: bool
     ) -> None:
-        watches = {name: _Watch(ValveLog(site.positions[name], shadow=shadow)) for name in names}
+        watches = {name: _Watch(ValveLog(site, name, shadow=shadow)) for name in names}
         announced: dict[str, tuple[Wagon, ...]] = {}
         air_mpa: dict[str, float] = {}
         exits = set()

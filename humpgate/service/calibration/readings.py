@@ -84,7 +84,9 @@ def readings_of(passage: Passage, axles_m: Array) -> Readings | None:
         radar_times=radar_at - start,
         radar_lag_s=position.radar.lag_s if position.radar else 0.0,
         values=np.array([position.retarders[0].start_m, *place, *speed, *radar_speed]),
-        sigmas=np.array([*place_sigmas, *(_DS2_SPEED_SHARE * speed), *[_RADAR_SIGMA_MPS] * len(radar_at)]),
+        sigmas=np.array(
+            [*place_sigmas, *(_DS2_SPEED_SHARE * np.maximum(speed, 0.5)), *[_RADAR_SIGMA_MPS] * len(radar_at)]
+        ),
         steps=int(np.ceil((max(passage.entered_at, *at, *radar_at) - start) / STEP_S)),
     )
 

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
-from humpgate.config.position import Position
+from humpgate.config.site import Site
 from humpgate.control.events import PlcReport
 
 _CHANGES_KEPT = 1000
@@ -23,10 +23,11 @@ class StageRecord:
 
 
 class ValveLog:
-    def __init__(self, position: Position, *, shadow: bool) -> None:
+    def __init__(self, site: Site, name: str, *, shadow: bool) -> None:
         self.delays_s: deque[tuple[str, float]] = deque(maxlen=_DELAYS_KEPT)
         """Each with the retarder's type."""
-        self._types = [retarder.type for retarder in position.retarders]
+        self._types = [retarder.type for retarder in site.positions[name].retarders]
+        self._top_stages = [site.retarder_types[kind].top_stage for kind in self._types]
         self._reports: list[_History] = [deque(maxlen=_CHANGES_KEPT) for _ in self._types]
         self._commands: list[_History] = [deque(maxlen=_CHANGES_KEPT) for _ in self._types]
         self._unmapped: set[int] = set()
@@ -38,7 +39,8 @@ class ValveLog:
                 _note(history, t, None if stages is None else stages[index])
 
     def reported(self, report: PlcReport) -> None:
-        for index, (stage, fault) in enumerate(zip(report.stages, report.faults, strict=True)):
+        for index, (stage, flagged) in enumerate(zip(report.stages, report.faults, strict=True)):
+            fault = flagged or not 0 <= (stage or 0) <= self._top_stages[index]
             history = self._reports[index]
             if stage is None and not fault:
                 self._unmapped.add(index)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from humpgate.config.errors import InputError
 from humpgate.config.findings import Finding, RefusedFile
+from humpgate.config.hump_checks import hump_findings
 from humpgate.config.loader import load_site
 from humpgate.config.plc_checks import plc_access_problems, plc_errors, plc_warnings
 from humpgate.config.site import Site
@@ -29,6 +30,7 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
     findings = [
         *Finding.parse("error", plc_errors(site)),
         *physical_findings(site),
+        *hump_findings(site),
         *Finding.parse("warning", warnings),
     ]
     return site, sorted(findings, key=lambda finding: finding.severity != "error")
