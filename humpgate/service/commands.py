@@ -74,7 +74,11 @@ class AcknowledgeAlarm(Command):
         return AlarmAcknowledged(t, self.id, self.alarm or self.id)
 
 
-class ListTrain(Command):
+class HumpCommand(Command):
+    """Only a site with a hump takes it."""
+
+
+class ListTrain(HumpCommand):
     """Gives the cut list of the train before the crest, and starts humping it. The same id corrects it."""
 
     cuts: tuple[ListedCut, ...] = Field(max_length=MAX_CUTS)
@@ -86,7 +90,7 @@ class ListTrain(Command):
         return TrainListed(t, self.id, self.cuts, self.head_m)
 
 
-class ReportWeather(Command):
+class ReportWeather(HumpCommand):
     """Holds until the next. A value left out stays as it was."""
 
     headwind_mps: Headwind | None = None
@@ -98,7 +102,7 @@ class ReportWeather(Command):
         return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c)
 
 
-class ReportFreeLength(Command):
+class ReportFreeLength(HumpCommand):
     """Gives a track's free length. Cuts that go there afterwards are counted off it."""
 
     track: str = Field(max_length=64)

@@ -10,7 +10,7 @@ from pydantic_core import from_json
 from humpgate.config.site import Site
 from humpgate.control.events import Event
 from humpgate.drivers.mqtt.link import Message
-from humpgate.service.commands import MAX_ID_LENGTH
+from humpgate.service.commands import MAX_ID_LENGTH, HumpCommand
 from humpgate.service.topics import COMMANDS, site_root
 
 MAX_COMMAND_BYTES = 64 * 1024
@@ -40,6 +40,7 @@ class CommandDesk:
         self.counters: Counter[str] = Counter(taken=0, refused=0, unanswered=0)
         self._root, self._emit, self._refuse = site_root(site.site), emit, refuse
         self._context = {"document": {"wagon_types": site.wagon_types, "positions": site.positions}}
+        self._has_hump = site.hump is not None
         # Kept apart, so that junk cannot crowd out sound commands.
         self._taking, self._refusing = _Allowance(), _Allowance()
 
@@ -53,6 +54,8 @@ class CommandDesk:
             problem = f"a command may be at most {MAX_COMMAND_BYTES // 1024} KiB"
         elif name not in COMMANDS:
             problem = f"there is no such command; use one of: {', '.join(COMMANDS)}"
+        elif issubclass(COMMANDS[name], HumpCommand) and not self._has_hump:
+            problem = "this site has no [hump] section"
         else:
             try:
                 command = COMMANDS[name].model_validate_json(

@@ -23,6 +23,7 @@ from humpgate.drivers.modbus.poller import ModbusPoller
 from humpgate.drivers.mqtt.sensors import MqttSensors
 from humpgate.drivers.reconnect import describe
 from humpgate.service import VERSION, systemd
+from humpgate.service.cut_file import CutFile
 from humpgate.service.desk import CommandDesk
 from humpgate.service.health import Health
 from humpgate.service.housekeeping import Housekeeping
@@ -47,9 +48,12 @@ log = structlog.get_logger()
 
 
 class Gateway:
-    def __init__(self, site: Site, copy: SiteCopy, *, shadow: bool = False) -> None:
+    def __init__(
+        self, site: Site, copy: SiteCopy, *, shadow: bool = False, cuts: CutFile | None = None
+    ) -> None:
         self.id = secrets.token_hex(4)
         self.site = site
+        self._cuts = cuts
         vitals = Vitals()
         self.health = Health(site, shadow=shadow)
         self.journal = JournalWriter(site, copy, self.id, shadow=shadow)
@@ -104,6 +108,8 @@ class Gateway:
         yield self.voice.run(lambda: self.health.role, self.housekeeping.last_words)
         yield self.telemetry.run()
         yield self.housekeeping.run(self.publisher.repair)
+        if self._cuts is not None:
+            yield self._cuts.follow(self.loop.handle)
         if self.site.monitoring.port is not None:
             from humpgate.service.monitoring import serve
 
@@ -153,13 +159,14 @@ class Gateway:
         return {f"{source}.{key}": n for source, counts in sources.items() for key, n in counts.items()}
 
 
-def run_gateway(path: Path, *, shadow: bool) -> None:
+def run_gateway(path: Path, *, shadow: bool, cuts: Path | None = None) -> None:
     """Run the gateway as this process's one job, until a signal stops it."""
     text = read_site_text(path)
     site = parse_site(text, path)
+    cut_file = None if cuts is None else CutFile(cuts, site)
 
     async def main(stop: asyncio.Event) -> None:
-        await Gateway(site, SiteCopy.take(text, path), shadow=shadow).run(stop)
+        await Gateway(site, SiteCopy.take(text, path), shadow=shadow, cuts=cut_file).run(stop)
 
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     run_until_signalled(main)

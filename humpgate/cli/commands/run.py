@@ -1,5 +1,6 @@
 """`humpgate run`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,10 +13,14 @@ def run(
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Compute, journal and publish, but write nothing to any PLC.")
     ] = False,
+    cuts: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Hump this cut list. Saving the file again corrects the train."),
+    ] = None,
 ) -> None:
     """Run the gateway."""
     from humpgate.service.gateway import run_gateway
     from humpgate.service.logs import configure_logs
 
     configure_logs()
-    run_gateway(site, shadow=shadow)
+    run_gateway(site, shadow=shadow, cuts=cuts)

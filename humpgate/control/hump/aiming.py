@@ -7,7 +7,7 @@ from humpgate.config.hump import Hump
 from humpgate.control.hump.course import Course
 from humpgate.control.hump.resistance import Weather
 
-EXIT_SIGMA_MPS = 0.025
+EXIT_SIGMA_MPS = 0.02
 _LEAST_NET_RESISTANCE = 0.3
 _BISECTIONS = 10
 

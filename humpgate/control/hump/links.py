@@ -11,6 +11,7 @@ from humpgate.control.hump.forecast import Forecast
 from humpgate.control.hump.routes import Check, Floats, Route
 
 _LOOK_BACK = 30
+_LEAST_ALLOWANCE_S = 0.01
 _TRACK_CLEARANCE_M = 2.0
 
 
@@ -42,6 +43,11 @@ class Link:
         """By the leader's and the follower's way of braking."""
         bare, allowance = self._terms(ahead, behind, slice(None), slice(None))
         return np.asarray((bare + allowance).max(axis=0))
+
+    def risk(self, ahead: Forecast, behind: Forecast, interval_s: float) -> Floats:
+        """By both ways, for a given interval: the largest share of its allowance that any check uses up."""
+        bare, allowance = self._terms(ahead, behind, slice(None), slice(None))
+        return np.asarray(1 - ((interval_s - bare) / (allowance + _LEAST_ALLOWANCE_S)).min(axis=0))
 
     def need(self, ahead: Forecast, behind: Forecast, leader_way: int, follower_way: int) -> Need:
         ways = slice(leader_way, leader_way + 1), slice(follower_way, follower_way + 1)

@@ -15,8 +15,9 @@ from humpgate.control.hump.course import Course
 from humpgate.control.hump.energy import Outset
 from humpgate.control.hump.forecast import NEVER_S, Forecast
 from humpgate.control.hump.links import Link, Need, links_to
+from humpgate.control.hump.routes import Floats
 from humpgate.control.hump.speeds import Demand, Leg, Schedule
-from humpgate.control.hump.trellis import Trellis, Window, link_cost
+from humpgate.control.hump.trellis import Trellis, rolling_cost, waiting_cost
 
 Method = Literal["constant", "stage-1", "stage-2", "live"]
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -135,24 +136,26 @@ class Round:
     def _weigh(self, index: int) -> None:
         if index not in self._links:
             self._links[index] = list(links_to(index, self._courses))
-        entry, behind, costs = self._entries[index], self._forecasts[index], []
-        for link in self._links[index]:
-            first, second = self._node(link.leader), self._node(index)
-            movable = entry.leg is not None and entry.leg.pinned_mps is None
-            longest_s = self._latest_s[second] - self._latest_s[first] + entry.since_s
-            window = Window(self._marks_m[second] - self._marks_m[first] if movable else 0, longest_s)
-            intervals = link.intervals_s(self._forecasts[link.leader], behind)
-            intervals += self._entries[link.leader].since_s
-            if self._method == "constant":
-                cost = np.maximum(intervals / window.distance_m * 2, 0) ** 12
-            else:
-                cost = link_cost(intervals, window, self._highest_mps)
-            costs.append((link.leader, cost))
+        entry, behind = self._entries[index], self._forecasts[index]
+        costs = [(link.leader, self._cost(link)) for link in self._links[index]]
         if self._method == "stage-1":
             self._rule_costs = sum((cost.diagonal() for _, cost in costs), self._rule_costs)
         else:
             earlier = entry.way if entry.forecast and entry.forecast.ways == behind.ways else None
             self._trellis.add(behind.ways, costs, self._ways[index] if self._ways else earlier)
+
+    def _cost(self, link: Link) -> Floats:
+        leader, follower = self._entries[link.leader], self._entries[link.follower]
+        ahead, behind = self._forecasts[link.leader], self._forecasts[link.follower]
+        first, second = self._node(link.leader), self._node(link.follower)
+        longest_s = self._latest_s[second] - self._latest_s[first]
+        if follower.leg is None or follower.leg.pinned_mps is not None:
+            return rolling_cost(link.risk(ahead, behind, longest_s + follower.since_s - leader.since_s))
+        intervals_s = link.intervals_s(ahead, behind) + leader.since_s
+        distance_m = self._marks_m[second] - self._marks_m[first]
+        if self._method == "constant":  # only the slowest link counts, which a high power picks out
+            return np.maximum(2 * intervals_s / distance_m, 0) ** 12
+        return waiting_cost(intervals_s, distance_m, longest_s, self._highest_mps)
 
     def _choose(self) -> None:
         """Stage I brakes every cut by one rule, here the one that suits this train best."""

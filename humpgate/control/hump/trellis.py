@@ -1,39 +1,33 @@
 """Shafit's stage II: exit speeds chosen jointly, by dynamic programming along the train."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from humpgate.control.hump.routes import Floats
 
-# Seconds lost for each (m/s)² that the train must slow by, in slowing down and speeding up again.
+# Costs are seconds of humping time.
 _DIP_COST = 3.0
+"""For each (m/s)² that the train must slow by, lost in slowing down and speeding up again."""
 _SHORTFALL_COST = 30.0
 _TIE_BREAK = 0.2
+"""Spare time is worth a little too, since it absorbs surprises."""
 
 
-@dataclass(frozen=True, slots=True)
-class Window:
-    """What the train can do about the interval of one link."""
+def waiting_cost(intervals_s: Floats, distance_m: float, longest_s: float, highest_mps: float) -> Floats:
+    """For a link whose interval the train can still stretch, up to `longest_s`, as it runs `distance_m`."""
+    shortest_s = distance_m / highest_mps
+    lost, spare = np.maximum(intervals_s - shortest_s, 0), np.maximum(shortest_s - intervals_s, 0)
+    over = np.maximum(intervals_s - longest_s, 0)
+    dip_mps = highest_mps * lost / (lost + shortest_s)
+    return lost + _DIP_COST * dip_mps**2 + _SHORTFALL_COST * over * (1 + over) + _TIE_BREAK / (1 + spare)
 
-    distance_m: float
-    """That it runs meanwhile. Zero where the follower's moment can no longer be moved."""
-    longest_s: float
 
-
-def link_cost(intervals_s: Floats, window: Window, highest_mps: float) -> Floats:
-    """In seconds of humping time. Spare time is worth a little too, since it absorbs surprises."""
-    shortfall = intervals_s - window.longest_s
-    over = np.maximum(shortfall, 0)
-    cost = _SHORTFALL_COST * over * (1 + over)
-    if window.distance_m:
-        shortest_s = window.distance_m / highest_mps
-        shortfall = intervals_s - shortest_s
-        lost = np.maximum(shortfall, 0)
-        cost += lost + _DIP_COST * (highest_mps * lost / (lost + shortest_s)) ** 2
-    return np.asarray(cost + _TIE_BREAK / (1 - np.minimum(shortfall, 0)))
+def rolling_cost(risk: Floats) -> Floats:
+    """For a link whose interval is settled. It rises steeply, so that a shortage is shared out."""
+    over = np.maximum(risk, 0)
+    return _SHORTFALL_COST * (over + (3 * over) ** 3) + _TIE_BREAK / (1 - np.minimum(risk, 0))
 
 
 class Trellis:

@@ -21,7 +21,7 @@ _LEARNED_PER_STRETCH = 0.6
 """The share of a cut's deviation in resistance that one more stretch of free rolling reveals."""
 _MEASURED_SIGMA_N_PER_KN = 0.08
 _SLOWEST_ON_SLOPE_MPS = 2.0
-_USABLE_CAPACITY = 0.7
+_USABLE_CAPACITY = 0.6
 """The rest is for wheels that grip badly."""
 
 

@@ -13,8 +13,8 @@ from humpgate.control.decisions import CutResult, Trace
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.motion import Body
 
-EXIT_SIGMA_MPS = 0.025
-_MEASURED_SIGMA_MPS, _MEASURED_SIGMA_M = 0.015, 0.1
+EXIT_SIGMA_MPS = 0.02
+_MEASURED_SIGMA_MPS, _MEASURED_SIGMA_M = 0.01, 0.1
 _SEEN_S_AHEAD = 0.3
 _RESERVE_M = 4.0
 _GENTLE_SHARE = 0.85
