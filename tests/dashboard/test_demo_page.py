@@ -4,6 +4,7 @@ import asyncio
 import re
 import sys
 from contextlib import contextmanager, suppress
+from itertools import pairwise
 from types import SimpleNamespace
 
 import psutil
@@ -58,10 +59,10 @@ async def test_a_cut_appears_and_moves(demo):
     cut = demo.page.locator('[data-position="tippler"] .cut rect').first
     await expect(cut).to_be_attached()
     places = []
-    while len(set(places)) < 5:
-        places.append(float((await cut.get_attribute("x")).rstrip("%")))
-        await asyncio.sleep(0.3)
-    assert places[-1] > places[0]
+    async with asyncio.timeout(60):
+        while len(places) < 4 or not all(a < b for a, b in pairwise(places[-4:])):
+            places.append(float((await cut.get_attribute("x")).rstrip("%")))
+            await asyncio.sleep(0.3)
     await expect(demo.page.locator("#curve")).to_contain_text(re.compile(r"target \d\.\d\d m/s"))
     await expect(demo.page.locator("#curve .band").first).to_be_attached()
 

@@ -14,6 +14,7 @@ from humpgate.service.journal.notes import Performance, Stopped
 from humpgate.service.payloads import Spread
 from humpgate.service.report.command import write_report
 from tests.report.journals import open_file, result, simulate, write
+from tests.support import ORE_YARD
 
 MARKUP = '<img src=x onerror="alert(1)">'
 
@@ -253,6 +254,15 @@ def test_a_soak_run_adds_its_verdict_and_the_true_exit_speeds(tmp_path):
         (run / "verdict.json").write_text(text)
         with pytest.raises(InputError, match=words):
             report(run)
+
+
+def test_the_directory_that_soak_writes_can_be_reported(tmp_path):
+    command = ["soak", ORE_YARD, "--virtual", "--cuts=2", "--out", tmp_path / "soak"]
+    done = subprocess.run([sys.executable, "-m", "humpgate", *command], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    page, rows = report(tmp_path / "soak")
+    assert "ore-yard: soak report" in page.text and "Largest true errors" in page.text
+    assert rows
 
 
 def test_bad_input_is_named_and_nothing_is_overwritten(journal, tmp_path):

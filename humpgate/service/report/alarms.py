@@ -52,14 +52,14 @@ def alarms_section(log: AlarmLog) -> Markup:
     if not log.times:
         return section("Alarms", note("No alarm was active."))
     summary = []
-    for kind in dict.fromkeys(kind for (kind, _), _ in log.times.most_common()):
+    for kind, total in Counter(kind for kind, _ in log.times.elements()).most_common():
         own = {key: times for key, times in log.times.most_common() if key[0] == kind}
         known = ALARMS.get(kind)
         summary.append(
             (
                 tag("b", kind),
                 ", ".join(f"{subject or 'whole site'} ({times})" for (_, subject), times in own.items()),
-                str(sum(own.values())),
+                str(total),
                 duration(sum(log.seconds[key] for key in own)),
                 f"{known.cause} {known.remedy}".replace("`", "") if known else "",
             )

@@ -8,15 +8,19 @@ const SHADES = 4;
 export const shade = (stage, retarder) =>
   `shade-${Math.max(0, Math.min(SHADES, Math.ceil((SHADES * stage) / retarder.top_stage)))}`;
 
-/** What is abnormal about a position, gravest first. */
+/** What is abnormal about a position. Where there is room for only one, it is the first. */
 export function troubles(name, live) {
   const state = live.state(name);
   if (!state) return [{ grave: false, words: "NO DATA" }];
   const alarms = live.alarms().filter((alarm) => alarm.subject === name);
+  const mode = state.mode !== "automatic" && { grave: false, words: state.mode.toUpperCase() };
+  // With the operator at the levers there is never a permit, so the mode says more.
+  const manual = state.mode === "manual";
   return [
+    manual && mode,
     !state.permit && { grave: true, words: "NO PERMIT" },
     alarms.length > 0 && { grave: alarms.some((alarm) => !alarm.acknowledged), words: "ALARM" },
-    state.mode !== "automatic" && { grave: false, words: state.mode.toUpperCase() },
+    !manual && mode,
   ].filter(Boolean);
 }
 
