@@ -129,15 +129,11 @@ class Diagram(Deceleration):
             first_bogie_m = self.cut.consist.axles_m[min(2, len(self.cut.consist.axles_m) - 1)]
             if self._scale is None or motion.x < self.layout.start_m + first_bogie_m:
                 self._scale = measured / nominal
-            self._error += 0.2 * ((self._scale * nominal - measured) / measured - self._error)
+            self._error += 0.5 * ((self._scale * nominal - measured) / measured - self._error)
         alpha = fuzzy.correction(abs(self._error))
         if self._scale is None or alpha > fuzzy.RESERVE_ABOVE:
             return super().value_mps(motion)
-        scale = (
-            self._scale / (1 + math.copysign(alpha, self._error))
-            if alpha > fuzzy.TRUST_BELOW
-            else self._scale
-        )
+        scale = self._scale / (1 + self._error) if alpha > fuzzy.TRUST_BELOW else self._scale
 
         x, v, lost = motion.x, motion.v, scale * nominal * TICK_S / 2
         step_s = self.layout.retarders[-1].release_s / _LOOK_AHEAD_STEPS

@@ -58,7 +58,7 @@ def _print_table(findings: Findings) -> None:
         table.add_row(*(Text("" if value is None else format(value, style)) for value, style in cells))
     console = Console()
     if not console.is_terminal:
-        console.width = 120
+        console.width = 160
     console.print(
         Text(findings.title, style="bold"), table, *(Text(note) for note in findings.notes), sep="\n"
     )
