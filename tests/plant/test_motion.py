@@ -1,6 +1,7 @@
 """The integrator against Shafit's closed forms, in which air resistance is a constant."""
 
 import math
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -40,7 +41,7 @@ def roll(body, to_m, retarder=None, dt=0.05):
 
 def height_lost(s):
     """The sum of unit functions in his formula (5)."""
-    steps = zip(GRADIENTS, GRADIENTS[1:], strict=False)
+    steps = pairwise(GRADIENTS)
     return GRADIENTS[0][1] * s + sum((new - old) * max(0, s - at) for (_, old), (at, new) in steps)
 
 
@@ -68,7 +69,7 @@ def test_a_uniform_cut_is_a_flexible_rod():
     length = 8 * 13.92
 
     def swept(front):
-        squares = zip(GRADIENTS, GRADIENTS[1:], strict=False)
+        squares = pairwise(GRADIENTS)
         bends = sum(
             (new - old) * (max(0, front - at) ** 2 - max(0, front - length - at) ** 2)
             for (_, old), (at, new) in squares

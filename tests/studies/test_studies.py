@@ -28,7 +28,8 @@ def compare(controllers, cuts, **options):
 
 
 def test_the_command_gives_the_same_figures_on_every_core_as_one_core_does(tmp_path):
-    arguments = "study accuracy --position tippler --controller predictive --controller long-section --cuts 12 --seed 4"
+    arguments = "study accuracy --position tippler --cuts 12 --seed 4"
+    arguments += " --controller predictive --controller long-section"
     printed = subprocess.run(
         [sys.executable, "-m", "humpgate", *arguments.split(), "--json", "--plots", tmp_path],
         capture_output=True,
