@@ -112,6 +112,18 @@ def test_a_reported_stage_that_the_retarder_lacks_counts_as_unknown():
     assert valves.between(1, 9, commanded=False) is None
 
 
+def test_stalled_cuts_count_so_that_the_force_does_not_seem_low(tmp_path):
+    recording = Recording("ds2", 1, STRONG_AND_FAST, shadow=True)
+    recording.yard.plcs["main"].auto["tippler"] = (
+        True  # with no heartbeat, every cut meets the fallback stage
+    )
+    stalls = sum(passage.stalled for passage in recording.roll(40).yard.passages)
+    found, result, _ = calibrated(recording, tmp_path)
+    assert stalls > 10
+    assert result.cuts >= 38
+    assert found[2].value == pytest.approx(recording.truth(found[2]), rel=0.05)
+
+
 def test_a_cut_that_two_gateways_saw_counts_once(commanded, tmp_path):
     commanded.save(tmp_path, run="other")
     _, result, left_out = calibrated(commanded, tmp_path)

@@ -61,14 +61,12 @@ def calibrate_runs(
     if len(cuts) < FEWEST_CUTS:
         reasons = "".join(f"; {count} left out: {reason}" for reason, count in evidence.left_out.items())
         raise JobError(
-            f"the journal has {len(cuts)} usable cuts{reasons}. Record at least {FEWEST_CUTS}, and better "
+            f"usable cuts in the journal: {len(cuts)}{reasons}. Record at least {FEWEST_CUTS}, and better "
             "hundreds; in shadow mode the PLC's StageActual must be mapped"
         )
     unknowns = Unknowns(site, evidence.passages)
     fitted = fit(cuts, unknowns, evidence.delays_s)
-    evidence.left_out["fit badly (greasy wheels, a wrong mass or garbled readings)"] += len(cuts) - len(
-        fitted.used
-    )
+    evidence.left_out["a bad fit, as with greasy wheels or a wrong mass"] += len(cuts) - len(fitted.used)
     results = [_result(site, name, unknowns, fitted) for name in site.retarder_types]
     return Calibration([result for result in results if result.cuts], +evidence.left_out)
 

@@ -99,8 +99,9 @@ class Evidence:
         self, site: Site, result: CutResult, watch: "_Watch", listed: tuple[Wagon, ...], air_mpa: float
     ) -> None:
         start, end = result.entered_at - RUN_UP_S, min(result.exited_at, result.entered_at + LONGEST_S)
-        if result.outcome != "exited":
-            self.left_out["did not roll through"] += 1
+        # Stalled cuts count: they are those that gripped best, and without them the force would seem low.
+        if result.outcome not in ("exited", "stalled"):
+            self.left_out["lost or rolled back"] += 1
         elif (stages := watch.valves.between(start, end, commanded=result.commanded)) is None:
             self.left_out["stages not on record, or a retarder out of order"] += 1
         else:

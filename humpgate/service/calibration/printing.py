@@ -34,7 +34,7 @@ def json_lines(calibration: Calibration) -> Iterator[str]:
 def toml_lines(calibration: Calibration) -> Iterator[str]:
     yield "# Put these values in the site file. Margins are 95 % intervals."
     for reason, count in calibration.left_out.items():
-        yield f"# Cuts left out: {count} {reason}."
+        yield f"# Cuts left out ({reason}): {count}"
     for result in calibration.types:
         forces = [estimate for estimate in result.estimates if estimate.stage]
         name = result.name if result.name.isascii() else f'"{result.name}"'

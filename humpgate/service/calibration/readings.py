@@ -19,6 +19,8 @@ _DS2_SPEED_SHARE = 0.005
 _RADAR_SIGMA_MPS = 0.03
 _ENTRY_SIGMA_M = 1.0
 _FEWEST_READINGS = 12
+# The model knows no standstill, so a passage ends with its first reading under this speed.
+_CRAWL_MPS = 0.7
 # Two axles of a bogie are 1.35 m apart or more.
 _AXLE_GATE_M = 0.6
 _FIRST_AXLE_GATE_M = 0.9
@@ -71,8 +73,11 @@ def readings_of(passage: Passage, axles_m: Array) -> Readings | None:
     """None if there are too few to learn from."""
     position = passage.position
     pulses = np.array(list(_matched_pulses(passage, axles_m))).reshape(-1, 4)
-    at, place, speed, at_sigma = pulses.T
-    radar_at, radar_speed = np.array(passage.radar).reshape(-1, 2).T
+    radar = np.array(passage.radar).reshape(-1, 2)
+    crawling = [*pulses[pulses[:, 2] < _CRAWL_MPS, 0], *radar[radar[:, 1] < _CRAWL_MPS, 0]]
+    end = min(crawling, default=np.inf)
+    at, place, speed, at_sigma = pulses[pulses[:, 0] <= end].T
+    radar_at, radar_speed = radar[radar[:, 0] <= end].T
     if 2 * len(at) + len(radar_at) < _FEWEST_READINGS:
         return None
     start = passage.entered_at - RUN_UP_S
@@ -85,7 +90,11 @@ def readings_of(passage: Passage, axles_m: Array) -> Readings | None:
         radar_lag_s=position.radar.lag_s if position.radar else 0.0,
         values=np.array([position.retarders[0].start_m, *place, *speed, *radar_speed]),
         sigmas=np.array(
-            [*place_sigmas, *(_DS2_SPEED_SHARE * np.maximum(speed, 0.5)), *[_RADAR_SIGMA_MPS] * len(radar_at)]
+            [
+                *place_sigmas,
+                *(_DS2_SPEED_SHARE * np.maximum(speed, _CRAWL_MPS)),
+                *[_RADAR_SIGMA_MPS] * len(radar_at),
+            ]
         ),
         steps=int(np.ceil((max(passage.entered_at, *at, *radar_at) - start) / STEP_S)),
     )
