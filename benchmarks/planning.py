@@ -2,12 +2,12 @@
 
 import os
 import time
+from itertools import pairwise
 from random import Random
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import numpy as np
-
+from benchmarks.figures import Spread
 from humpgate.config.cutlist import hump_of
 from humpgate.config.loader import TEMPLATES, load_site
 from humpgate.control.hump.planning import Planning
@@ -15,22 +15,25 @@ from humpgate.control.hump.train import Train
 from humpgate.simulators.hump.trains import draw_train
 
 
-def main() -> None:
+def measure(count: int) -> tuple[float, Spread]:
+    """The CPU time of the whole plan, and of its slices."""
     site = load_site(TEMPLATES / "hump" / "site.toml")
-    print("cuts  CPU, s  per cut, ms  slice p50, ms  p99, ms")
+    cuts = draw_train(site, Random(count), wagons=3 * count)[:count]
+    began = time.process_time()
+    train = Train(site)
+    planning = Planning(hump_of(site), train, "live")
+    train.relist("bench", cuts)
+    planning.start_over()
+    marks = [time.process_time()]
+    while not planning.step(0, running=False):
+        marks.append(time.process_time())
+    return time.process_time() - began, Spread.of([end - start for start, end in pairwise(marks)])
+
+
+def main() -> None:
     for count in (60, 150, 300, 600):
-        cuts = draw_train(site, Random(count), wagons=3 * count)[:count]
-        began = time.process_time()
-        train = Train(site)
-        planning = Planning(hump_of(site), train, "live")
-        train.relist("bench", cuts)
-        planning.start_over()
-        marks = [time.process_time()]
-        while not planning.step(0, running=False):
-            marks.append(time.process_time())
-        seconds = time.process_time() - began
-        p50, p99 = 1000 * np.percentile(np.diff(marks), (50, 99))
-        print(f"{count:4}  {seconds:6.2f}  {1000 * seconds / count:11.1f}  {p50:13.2f}  {p99:7.2f}")
+        seconds, slices = measure(count)
+        print(f"{count} cuts: {seconds:.2f} s of CPU, {1000 * seconds / count:.1f} ms a cut; slices {slices}")
 
 
 if __name__ == "__main__":

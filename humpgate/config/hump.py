@@ -155,7 +155,7 @@ class Hump(Section):
     """The lowest target for a yard position."""
     coupling_mps: Speed = 1.39
     """The highest gentle coupling speed."""
-    hard_coupling_cost_m: float = Field(default=240, ge=1, le=10_000)
+    hard_coupling_cost_m: float = Field(default=165, ge=1, le=10_000)
     """The gap that is worth leaving to avoid one faster coupling. More is gentler, with longer gaps."""
     margin_sigmas: float = Field(default=4.0, ge=0, le=8)
     """Intervals allow for this many standard deviations of all that is uncertain."""

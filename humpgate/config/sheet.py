@@ -134,7 +134,7 @@ def _sheets(path: Path, what: str) -> list[list[list[str]]]:
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             shown.sort(key=lambda sheet: sheet is not book.active)
             for sheet in shown:
-                sheet.reset_dimensions()  # type: ignore[attr-defined]  # some programs state them wrongly
+                sheet.reset_dimensions()  # some programs state them wrongly
             return [_tidy(sheet.iter_rows(max_col=_MAX_COLUMNS, values_only=True)) for sheet in shown]
     except InputError:
         raise

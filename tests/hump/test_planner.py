@@ -137,7 +137,7 @@ def test_the_trellis_finds_the_cheapest_ways_along_a_chain():
     costs = np.random.default_rng(0).random((4, 3, 3))
     trellis = Trellis()
     for index in range(5):
-        trellis.add(3, [(index - 1, costs[index - 1])] if index else [], None)
+        trellis.add(np.zeros(3), [(index - 1, costs[index - 1])] if index else [], None)
     for index in range(5):
         trellis.extend(index)
     total = lambda ways: sum(cost[pair] for cost, pair in zip(costs, pairwise(ways), strict=True))  # noqa: E731

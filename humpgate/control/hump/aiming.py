@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from humpgate.config.hump import Hump
 from humpgate.control.hump.course import Course
 from humpgate.control.hump.resistance import Weather
 
 EXIT_SIGMA_MPS = 0.02
 _LEAST_NET_RESISTANCE = 0.3
+_LAST_STRETCH_M = 50.0
+"""Where a cut that falls short stops, so its gradient sets the length of the gap."""
 _BISECTIONS = 10
 
 
@@ -34,11 +38,13 @@ def aim(hump: Hump, course: Course, room: Room, weather: Weather, resistance: fl
     """The energy on arrival is uncertain. Centre it where gap and hard coupling cost least together."""
     exit_m = course.route.stops[-1].end_m + course.span_m
     run_m = max(1.0, room.free_m - course.span_m - course.overhang_m)
-    fall = 1000 * course.drop_between(exit_m, exit_m + run_m) / run_m
+    last_m = min(run_m, _LAST_STRETCH_M)
+    start, near, end = course.drop(exit_m + np.array([0, run_m - last_m, run_m])).tolist()
+    fall, last_fall = 1000 * (end - start) / run_m, 1000 * (end - near) / last_m
     drag = weather.drag(course.wagons, course.mass_t)
     twice_g = 2 * course.gravity
     gentle = hump.coupling_mps**2 / twice_g
-    slowing = max(_LEAST_NET_RESISTANCE, resistance - fall + drag * weather.mean_square(1, 0)) / 1000
+    slowing = max(_LEAST_NET_RESISTANCE, resistance - last_fall + drag * weather.mean_square(1, 0)) / 1000
 
     def exit_for(arrival: float) -> float:
         speed = final = math.sqrt(twice_g * max(0, arrival))

@@ -11,6 +11,7 @@ from humpgate.control.events import (
     CutAnnounced,
     CutWithdrawn,
     Event,
+    PlcLink,
     SignalRead,
     Trouble,
     Wake,
@@ -77,8 +78,13 @@ class Coordinator:
                     self.planning.ledgers[event.track].read(event.t, event.free_length_m)
                 self._out.append(Reply(event.id, error is None, error))
             case SignalRead(name=name, value=value) if name in self._tracks_by_signal:
-                if value is not None and value >= 0:
-                    self.planning.ledgers[self._tracks_by_signal[name]].read(event.t, value)
+                ledger = self.planning.ledgers[self._tracks_by_signal[name]]
+                ledger.watched = value is not None and value >= 0
+                if value is not None and ledger.watched:
+                    ledger.read(event.t, value)
+            case PlcLink(plc=self._hump.plc, up=False):
+                for ledger in self.planning.ledgers.values():
+                    ledger.watched = False
             case AlarmAcknowledged(alarm=alarm) if alarm == CONFLICT_ALARM:
                 self._withdraw(event.t, self._watch.give_up_missing(event.t))
                 self.planning.wanted = True
@@ -168,7 +174,7 @@ class Coordinator:
             self.train.locate(cut, sighting)
         cut.enter(index, sighting, self.planning.weather)
         if stop is cut.route.stops[-1]:
-            self.planning.share_out_room(self.train.rolling)
+            self.planning.share_out_room(t, self.train.rolling)
             cut.targets_mps[stop.name] = round(cut.aim(self.planning.weather).exit_mps, 3)
             cut.fixed = cut.entered
             self._announce(t)

@@ -64,11 +64,7 @@ class Course:
 
     def drop(self, places_m: Floats) -> Floats:
         """Of the centre of mass: the integral of Shafit's F(s) for a mixed cut."""
-        return self.route.drop(places_m[:, None] - self._centres) @ self._shares
-
-    def drop_between(self, from_m: float, to_m: float) -> float:
-        first, second = self.drop(np.array([from_m, to_m])).tolist()
-        return float(second - first)
+        return np.asarray(self.route.drop(places_m[:, None] - self._centres) @ self._shares)
 
     def _find_separation(self) -> float:
         """The cut leaves the train where gravity first beats its resistance."""

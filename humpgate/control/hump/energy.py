@@ -58,7 +58,8 @@ class FreeRun:
         return np.asarray(speed_mps**2 * (self.growth[at] / (2 * self.course.gravity)))
 
     def speeds(self, energies: Floats, at: int | slice = slice(None)) -> Floats:
-        return np.sqrt(np.maximum(energies * (2 * self.course.gravity / self.growth[at]), CRAWL_MPS**2))
+        squares = energies * (2 * self.course.gravity / self.growth[at])
+        return np.asarray(np.sqrt(np.maximum(squares, CRAWL_MPS**2)))
 
     def gain(self, start: int, end: int, resistances: Floats) -> Floats:
         lost = resistances * (self.loss[end] - self.loss[start])

@@ -45,7 +45,7 @@ class Forecast:
         self.outset, self._gravity, self._sigmas = outset, course.gravity, hump.margin_sigmas
         run = FreeRun(course, outset)
         ways = Ways(hump, run)
-        self.places, self._targets_mps = run.places, ways.targets_mps
+        self.places, self._targets_mps, self.given_up_m = run.places, ways.targets_mps, ways.given_up_m
         self.aimed_mps = float(ways.yard_mps[EXPECTED])
         """What target braking asks for. The yard position's target is the nearest speed within reach."""
         speeds = run.speeds(ways.energies)

@@ -24,6 +24,7 @@ METHODS: tuple[Method, ...] = get_args(Method)
 
 SAME_SPEED_MPS = 0.12
 """A forecast serves for humping speeds this near to its own, with a linear correction."""
+_RULES = 30
 _EFFORT_PER_STEP = 8
 _EFFORT_PER_FORECAST = 5
 
@@ -60,6 +61,11 @@ class Choice:
     time_s: float
     """From the round's beginning to the moment from which the forecast counts."""
     limit: Limit | None
+
+
+def _by_rule(ways: int) -> list[int]:
+    """The way that each of stage I's rules gives a cut, from the hardest braking to the lightest."""
+    return [rule * ways // _RULES for rule in range(_RULES)]
 
 
 class Round:
@@ -108,7 +114,7 @@ class Round:
         self._schedule = Schedule(self._speed_mps, self._legs, self._highest_mps)
         self._marks_m = [0.0, *accumulate(leg.distance_m for leg in self._legs)]
         self._latest_s = self._schedule.times_s(self._schedule.floors)
-        self._trellis, self._rule_costs = Trellis(), np.zeros(1)
+        self._trellis, self._rule_costs = Trellis(), np.zeros(_RULES)
         if self._passes >= 2 or not self._ways:
             self._queue(self._roll, self._weigh)
             if self._method != "stage-1":
@@ -139,10 +145,11 @@ class Round:
         entry, behind = self._entries[index], self._forecasts[index]
         costs = [(link.leader, self._cost(link)) for link in self._links[index]]
         if self._method == "stage-1":
-            self._rule_costs = sum((cost.diagonal() for _, cost in costs), self._rule_costs)
+            for _, cost in costs:
+                self._rule_costs += cost[_by_rule(len(cost)), _by_rule(behind.ways)]
         else:
             earlier = entry.way if entry.forecast and entry.forecast.ways == behind.ways else None
-            self._trellis.add(behind.ways, costs, self._ways[index] if self._ways else earlier)
+            self._trellis.add(behind.given_up_m, costs, self._ways[index] if self._ways else earlier)
 
     def _cost(self, link: Link) -> Floats:
         leader, follower = self._entries[link.leader], self._entries[link.follower]
@@ -160,7 +167,8 @@ class Round:
     def _choose(self) -> None:
         """Stage I brakes every cut by one rule, here the one that suits this train best."""
         if self._method == "stage-1":
-            self._ways = [int(self._rule_costs.argmin())] * len(self._entries)
+            rule = self._rule_costs.argmin()
+            self._ways = [_by_rule(self._forecasts[index].ways)[rule] for index in range(len(self._entries))]
         else:
             self._ways = self._trellis.best()
 

@@ -44,8 +44,10 @@ class Planning:
         self._round, self._whole, self.conflict = None, True, ""
         self._unprepared = [*self._train.rolling, *self._train.ahead()][::-1]
 
-    def share_out_room(self, cuts: list[FollowedCut]) -> None:
+    def share_out_room(self, t: float, cuts: list[FollowedCut]) -> None:
         """Each cut finds its track shorter by the cuts that go there before it."""
+        for ledger in self.ledgers.values():
+            ledger.refresh(t)
         taken: Counter[str] = Counter()
         for cut in cuts:
             room = self.ledgers[cut.route.track].room
@@ -70,7 +72,7 @@ class Planning:
         train = self._train
         waiting = train.ahead(None if self._whole else HORIZON_CUTS)
         cuts = [*train.rolling, *waiting]
-        self.share_out_room(cuts)
+        self.share_out_room(t, cuts)
         legs = [*[None] * len(train.rolling), *train.legs(t, waiting, pinned=running)]
         entries = [
             Entry(

@@ -69,7 +69,7 @@ class Route:
 
     def drop(self, places_m: Floats) -> Floats:
         """Height below the crest, less what switches and curves have taken: Shafit's reduced profile."""
-        return np.interp(places_m, self._corners, self._drops)
+        return np.asarray(np.interp(places_m, self._corners, self._drops))
 
     def gradient(self, place_m: float) -> float:
         return float(self._permille[max(0, int(self._starts.searchsorted(place_m, "right")) - 1)])

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from humpgate.control.hump.aiming import Aim, Room
 
 _READING_SIGMA_M = 3.0
+_GAP_SHARE = 0.25
+"""Of a rolling cut's expected gap. It is as apt to push older gaps shut, and mostly it leaves none."""
 _MOST_REMEMBERED = 300
 
 
@@ -23,6 +25,8 @@ class Ledger:
         self._length_m = length_m
         self._read_m = free_m
         self._sent: list[_Sent] = []
+        self.watched = False
+        """A node gives every change, so that no news means that the reading still holds."""
         self.room = Room(free_m, _READING_SIGMA_M)
 
     def send(self, t: float, length_m: float, aim: Aim) -> None:
@@ -38,16 +42,20 @@ class Ledger:
             share_of_run = (t - sent.left_at) / sent.aim.rolls_s
             # The gap before one cut also makes the reading drop, so a second cut needs better evidence.
             shown = (
-                drop_m >= sent.length_m / 2 if first else drop_m >= 0.8 * sent.length_m and share_of_run > 0.7
+                drop_m >= sent.length_m / 2 if first else drop_m >= 0.8 * sent.length_m and share_of_run > 0.5
             )
-            if not shown and share_of_run < 2:
+            if not shown and share_of_run < 1.5:
                 break
             drop_m, first = drop_m - sent.length_m, False
             del self._sent[0]
         self._read_m = free_m
         self._reckon()
 
+    def refresh(self, t: float) -> None:
+        if self.watched and self._sent:
+            self.read(t, self._read_m)
+
     def _reckon(self) -> None:
-        free_m = self._read_m - sum(sent.length_m + sent.aim.gap_m for sent in self._sent)
+        free_m = self._read_m - sum(sent.length_m + _GAP_SHARE * sent.aim.gap_m for sent in self._sent)
         sigma_m = math.hypot(_READING_SIGMA_M, *(sent.aim.gap_sigma_m for sent in self._sent))
         self.room = Room(max(0.0, free_m), sigma_m)

@@ -11,6 +11,8 @@ from humpgate.control.hump.routes import Floats
 _DIP_COST = 3.0
 """For each (m/s)² that the train must slow by, lost in slowing down and speeding up again."""
 _SHORTFALL_COST = 30.0
+_GAP_COST = 100.0
+"""For each metre of energy height that a cut lacks to reach the standing wagons."""
 _TIE_BREAK = 0.2
 """Spare time is worth a little too, since it absorbs surprises."""
 
@@ -21,13 +23,14 @@ def waiting_cost(intervals_s: Floats, distance_m: float, longest_s: float, highe
     lost, spare = np.maximum(intervals_s - shortest_s, 0), np.maximum(shortest_s - intervals_s, 0)
     over = np.maximum(intervals_s - longest_s, 0)
     dip_mps = highest_mps * lost / (lost + shortest_s)
-    return lost + _DIP_COST * dip_mps**2 + _SHORTFALL_COST * over * (1 + over) + _TIE_BREAK / (1 + spare)
+    cost = lost + _DIP_COST * dip_mps**2 + _SHORTFALL_COST * over * (1 + over)
+    return np.asarray(cost + _TIE_BREAK / (1 + spare))
 
 
 def rolling_cost(risk: Floats) -> Floats:
     """For a link whose interval is settled. It rises steeply, so that a shortage is shared out."""
     over = np.maximum(risk, 0)
-    return _SHORTFALL_COST * (over + (3 * over) ** 3) + _TIE_BREAK / (1 - np.minimum(risk, 0))
+    return np.asarray(_SHORTFALL_COST * (over + (3 * over) ** 3) + _TIE_BREAK / (1 - np.minimum(risk, 0)))
 
 
 class Trellis:
@@ -43,7 +46,7 @@ class Trellis:
         self._costs: Floats = np.zeros(1)
         self._before: list[NDArray[np.intp]] = []
 
-    def add(self, ways: int, links: Sequence[tuple[int, Floats]], likely_way: int | None) -> None:
+    def add(self, given_up_m: Floats, links: Sequence[tuple[int, Floats]], likely_way: int | None) -> None:
         """Each link is its leader's index and its cost by both ways, the nearest leader first."""
         kept = []
         for leader, costs in links:
@@ -52,7 +55,7 @@ class Trellis:
             self._borne[leader] += estimate
             kept.append((leader, costs - estimate[:, None]))
         self._links.append(kept)
-        self._borne.append(np.zeros(ways))
+        self._borne.append(_GAP_COST * given_up_m)
 
     def extend(self, index: int) -> None:
         """Call for each cut in turn, once all are added."""

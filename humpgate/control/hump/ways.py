@@ -11,12 +11,18 @@ from humpgate.control.hump.course import Zone
 from humpgate.control.hump.energy import BAD_RUNNER, CASES, EXPECTED, GOOD_RUNNER, OVERBRAKED, FreeRun
 from humpgate.control.hump.routes import Floats
 
-# By the number of open positions. A cut that has passed one keeps all the levels that it had at the next.
-_LEVELS = {0: (), 1: (21,), 2: (5, 6), 3: (3, 3, 3)}
+# By the number of open positions. Level 1 is the fastest exit, and 0 the slowest that still reaches the
+# standing wagons. At its last chance a cut may be braked harder, to -1: a gap is better than a catch-up.
+_LEVELS = {
+    0: (),
+    1: (np.append(np.linspace(-1, -0.1, 7), np.linspace(0, 1, 21)),),
+    2: (np.linspace(0, 1, 5), np.linspace(0, 1, 6)),
+    3: (np.linspace(0, 1, 3),) * 3,
+}
 # How far a position's braking is ahead of an even force at half way, by the braking asked of it over what
 # stage 1 can do. Measured on `predictive`, which waits if it can, and else does the hard part first.
 _LOADS, _EARLINESS = np.array([(0.15, 0.37, 0.65, 1.0, 1.5, 3.0), (-0.3, -0.08, 0.06, 0.15, 0.2, 0.24)])
-_EARLINESS_SIGMA = 0.05
+_EARLINESS_SIGMA = 0.06
 _LEARNED_PER_STRETCH = 0.6
 """The share of a cut's deviation in resistance that one more stretch of free rolling reveals."""
 _MEASURED_SIGMA_N_PER_KN = 0.08
@@ -34,10 +40,12 @@ class Ways:
         self.yard_mps = self._yard_exits(fixed.get(yard.position))
         """What target braking asks for, by case."""
         open_zones = [zone for zone in self._zones[:-1] if zone.position not in fixed]
-        levels = np.array(list(product(*(np.linspace(0, 1, count) for count in _LEVELS[len(open_zones)]))))
+        levels = np.array(list(product(*_LEVELS[len(open_zones)])))
         self.energies = np.repeat(run.energies[:, None, :], len(levels), axis=1)
         """By case, way and place."""
         self.targets_mps: dict[str, Floats] = {}
+        self.given_up_m: Floats = np.zeros(len(levels))
+        """By way: the energy height by which it is braked below level 0."""
         columns = iter(levels.T)
         for number, zone in enumerate(self._zones):
             at = zone.exit - run.first
@@ -84,17 +92,20 @@ class Ways:
         at = zone.exit - run.first
         learned = 1 - (1 - _LEARNED_PER_STRETCH) ** number if run.outset.adaptive else 0
         revealed = learned * (run.resistances - run.resistances[EXPECTED])
-        low, high = self._bounds(number, revealed, math.sqrt(1 - learned))
+        least, low, high = self._bounds(number, revealed, math.sqrt(1 - learned))
         unbraked = self.energies[EXPECTED, :, at]
-        lowest = np.maximum(low[EXPECTED], unbraked - _USABLE_CAPACITY * zone.capacity_m * run.growth[at])
+        braked_fully = unbraked - _USABLE_CAPACITY * zone.capacity_m * run.growth[at]
+        lowest = np.maximum(np.minimum(low[EXPECTED], unbraked), braked_fully)
+        given_up = np.maximum(-levels, 0) * np.maximum(lowest - np.maximum(least[EXPECTED], braked_fully), 0)
+        self.given_up_m += given_up
         highest = np.maximum(np.minimum(high[EXPECTED], unbraked), lowest)
         # Making up for half of what a deviation will cost on the next stretch keeps the time over it.
         stretch = run.loss[max(at, self._zones[number + 1].entry - run.first)] - run.loss[at]
-        wanted = lowest + (highest - lowest) * levels + (revealed * stretch / 2)[:, None]
-        return np.asarray(np.clip(wanted, low[:, None], high[:, None]))
+        wanted = lowest + (highest - lowest) * np.maximum(levels, 0) + (revealed * stretch / 2)[:, None]
+        return np.asarray(np.clip(wanted, low[:, None], high[:, None]) - given_up)
 
-    def _bounds(self, number: int, revealed: Floats, doubt: float) -> tuple[Floats, Floats]:
-        """The exits that let the cut reach its track, and that the positions below can still brake."""
+    def _bounds(self, number: int, revealed: Floats, doubt: float) -> tuple[Floats, Floats, Floats]:
+        """The exits that keep the cut rolling, let it reach its wagons, and can still be braked below."""
         run, known = self._run, self._run.outset.resistance
         believed = known.mean + revealed
         bad, good = believed + 2 * doubt * known.sigma, believed - 2.5 * doubt * known.sigma
@@ -117,4 +128,4 @@ class Ways:
             # Stopping on the slope is the worst outcome, then coming in too fast, then falling short.
             high = np.maximum(high, keeps_rolling)
             low = np.clip(low - run.gain(at, end, bad), keeps_rolling, high)
-        return low, high
+        return keeps_rolling, low, high

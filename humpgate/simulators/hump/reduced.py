@@ -89,9 +89,25 @@ class _Visit:
         """Only what the coordinator reads is filled in."""
         exit_mps += self.rng.gauss(0, _MEASURED_SIGMA_MPS)
         return CutResult(
-            *(self.name, self._body.cut.id, "predictive", "exited"),
-            *(target_mps, 0, exit_mps, exit_mps - target_mps, t, t),
-            *(True, (), self._body.mass_t, (), 0, (), 0, 0, True),
+            position=self.name,
+            cut=self._body.cut.id,
+            controller="predictive",
+            outcome="exited",
+            target_mps=target_mps,
+            entry_mps=0,
+            exit_mps=exit_mps,
+            error_mps=exit_mps - target_mps,
+            entered_at=t,
+            exited_at=t,
+            announced=True,
+            wagons=(),
+            mass_t=self._body.mass_t,
+            top_stages=(),
+            stage_changes=0,
+            force_ratios=(),
+            resistance_n_per_kn=0,
+            resistance_sigma_n_per_kn=0,
+            commanded=True,
         )
 
 
