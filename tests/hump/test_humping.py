@@ -109,6 +109,17 @@ def test_a_bad_runner_is_noticed_and_let_out_faster():
     assert bad.targets_mps["yard-1"] > usual.targets_mps["yard-1"] + 1
 
 
+def test_a_bad_runner_behind_a_good_one_gives_up_its_reach_rather_than_catch_up():
+    loop = started(
+        [cut(1, 11, 80), cut(2, 12, 24)], hump_site(DRIVEN | {"hump.tracks.12.free_length_m": 450.0})
+    )
+    for index, resistance in enumerate((0.9, 3.2)):
+        run_until(loop, lambda index=index: len(loop.hump.referee.runners) > index)
+        loop.hump.referee.runners[index].body.resistance_n_per_kn = resistance
+    finish(loop)
+    assert (loop.hump.tally.incidents, loop.alarms) == ([], [])
+
+
 def test_a_correction_while_humping_reroutes_the_cuts_still_to_come():
     loop, right = ReducedLoop(SITE, 1), train(1, 9, 5, 13, 3, 11, 16, 15)
     loop.hump.bring(right, 0)

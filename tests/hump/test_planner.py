@@ -185,6 +185,25 @@ def test_joint_exit_speeds_hump_bad_and_good_runners_faster_than_one_rule():
     assert seconds("stage-2") < 0.97 * seconds("stage-1")
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"hump.margin_sigmas": 0, "hump.max_speed_mps": 0.2, "hump.headwind_mps": -30.0},
+        {"hump.profile": [{"from_m": 0.0, "gradient_permille": -5.0}], "hump.headwind_mps": 30.0},
+        {"hump.tracks": {"1": {"route": ["upper"], "length_m": 900.0}}, "safety.max_force_ratio": 0.01},
+    ],
+    ids=["bundled", "no margins", "uphill", "one useless position"],
+)
+def test_any_train_on_any_hump_gets_a_plan_of_finite_numbers(changes):
+    listed = [cut(1, 1, *[90] * 60), cut(2, 1, 20), cut(3, 1, *[24, 160] * 6), cut(4, 1, 160)]
+    for each in plan_train(hump_site(changes), listed):
+        summary = each.summary(0)
+        assert list(summary.targets_mps) == [stop.name for stop in each.route.stops]
+        assert all(0 < speed <= 15 for speed in (summary.humping_mps, *summary.targets_mps.values()))
+        assert math.isfinite(summary.separation_s)
+
+
 def test_in_a_gale_the_train_creeps_rather_than_give_up_its_margins():
     plan = plan_train(SITE, [cut(1, 1, 24), cut(2, 2, 90), cut(3, 3, 24)], headwind_mps=8)
     assert plan[1].humping_mps < 1

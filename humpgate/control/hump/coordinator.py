@@ -16,15 +16,10 @@ from humpgate.control.events import (
     Trouble,
     Wake,
 )
+from humpgate.control.hump.announcing import announce, withdraw
+from humpgate.control.hump.bulletin import Bulletin
 from humpgate.control.hump.following import FollowedCut, Sighting
-from humpgate.control.hump.messages import (
-    FreeLengthReported,
-    HumpMode,
-    HumpPlan,
-    HumpState,
-    TrainListed,
-    WeatherReported,
-)
+from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
 from humpgate.control.hump.planner import Method
 from humpgate.control.hump.planning import Planning
 from humpgate.control.hump.train import Train
@@ -33,10 +28,7 @@ from humpgate.control.hump.watch import Watch
 CONFLICT_ALARM = "hump-conflict"
 _TICK_S = 0.1
 _PLANNING_STEP_S, _PLANNING_PAUSE_S, _PLANNING_PATIENCE_S = 0.002, 0.003, 0.05
-_PUBLISH_S = 1.0
 _ROUND_AT_LEAST_EVERY_S = 4.0
-_ANNOUNCED_AHEAD = 4
-_ANNOUNCEMENT_LIFE_S = 86_400.0
 _SIGHTING_LEAD_S = 0.45
 
 Output = Decision | CutAnnounced | CutWithdrawn | Trouble
@@ -58,9 +50,8 @@ class Coordinator:
         """Why the hump must stop although every position is fit."""
         self._stop_reason = ""
         self._wanted_mps: float | None = None
-        self._published: dict[type, Decision] = {}
-        self._plan_changed = True
-        self._tick_due = self._publish_due = self._round_due = -math.inf
+        self._bulletin = Bulletin(self.train, self.planning)
+        self._tick_due = self._round_due = -math.inf
         self._slice_due = self._last_slice_t = -math.inf
         self.next_wake = math.inf
 
@@ -86,7 +77,7 @@ class Coordinator:
                 for ledger in self.planning.ledgers.values():
                     ledger.watched = False
             case AlarmAcknowledged(alarm=alarm) if alarm == CONFLICT_ALARM:
-                self._withdraw(event.t, self._watch.give_up_missing(event.t))
+                self._out += withdraw(event.t, self._watch.give_up_missing(event.t))
                 self.planning.wanted = True
             case _:
                 return self._finish(event.t)
@@ -131,38 +122,22 @@ class Coordinator:
         if error is None:
             self._planned &= event.id == train.id
             # Positions queue cuts in the order announced, which the new list may change.
-            self._withdraw(event.t, [cut for cut in train.cuts if not cut.entered])
+            self._out += withdraw(event.t, [cut for cut in train.cuts if not cut.entered])
             before = list(train.rolling)
             train.relist(event.id, event.cuts, event.head_m)
-            self._withdraw(event.t, [cut for cut in before if cut.route is not train.by_id[cut.id].route])
+            self._out += withdraw(
+                event.t, [cut for cut in before if cut.route is not train.by_id[cut.id].route]
+            )
             self.planning.start_over()
-            self._plan_changed = True
-            self._announce(event.t)
-
-    def _withdraw(self, t: float, cuts: list[FollowedCut]) -> None:
-        for cut in cuts:
-            if cut.announced_mps is not None:
-                cut.announced_mps = None
-                self._out.append(CutWithdrawn(t, cut.id))
+            self._bulletin.plan_changed = True
+            self._out += announce(event.t, self.train)
 
     def _plan(self, t: float) -> None:
         self._last_slice_t = t
         if self.planning.step(t, running=self._planned and not self._stop_reason):
-            self._planned = self._plan_changed = True
+            self._planned = self._bulletin.plan_changed = True
             self._tick_due, self._round_due = t, t + _ROUND_AT_LEAST_EVERY_S
-            self._announce(t)
-
-    def _announce(self, t: float) -> None:
-        for cut in (*self.train.rolling, *self.train.ahead(_ANNOUNCED_AHEAD)):
-            names = [stop.name for stop in cut.route.stops[cut.passed :]]
-            if any(name not in cut.targets_mps for name in names):
-                return
-            targets, told = {name: cut.targets_mps[name] for name in names}, cut.announced_mps
-            if told is None or any(told[name] != speed for name, speed in targets.items()):
-                cut.announced_mps = targets
-                self._out.append(
-                    CutAnnounced(t, cut.id, cut.listed.wagons, targets, t + _ANNOUNCEMENT_LIFE_S)
-                )
+            self._out += announce(t, self.train)
 
     def _approach(self, t: float, cut: FollowedCut, index: int, trace: Trace) -> None:
         """The last look before the retarders is the best one of free rolling."""
@@ -177,7 +152,7 @@ class Coordinator:
             self.planning.share_out_room(t, self.train.rolling)
             cut.targets_mps[stop.name] = round(cut.aim(self.planning.weather).exit_mps, 3)
             cut.fixed = cut.entered
-            self._announce(t)
+            self._out += announce(t, self.train)
         else:
             self.planning.wanted = True
 
@@ -189,15 +164,15 @@ class Coordinator:
             if cut.passed == len(cut.route.stops):
                 self.planning.ledgers[cut.route.track].send(t, cut.length_m, cut.aim(self.planning.weather))
                 self.train.rolling.remove(cut)
-                self._withdraw(t, [cut])  # from any position that did not recognise it
-        self._plan_changed, self._tick_due = True, t
+                self._out += withdraw(t, [cut])  # from any position that did not recognise it
+        self._bulletin.plan_changed, self._tick_due = True, t
 
     def _tick(self, t: float) -> None:
         train, planning = self.train, self.planning
         self._out += train.pusher.handle(Wake(t))
         if self._planned and (train.move(t) or (train.busy and t >= self._round_due)):
             planning.wanted, self._round_due = True, t + _ROUND_AT_LEAST_EVERY_S
-            self._announce(t)
+            self._out += announce(t, self.train)
         hold = self._watch.hold(t, planning.conflict) if self._planned and self._live and train.busy else ""
         if hold != self.hold:
             self.hold = hold
@@ -213,35 +188,7 @@ class Coordinator:
             self._out.append(SignalWanted(WANTED_SPEED, wanted_mps))
         self._wanted_mps = wanted_mps
         self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
-        if t >= self._publish_due:
-            self._publish_due = t + _PUBLISH_S
-            self._publish()
+        if t >= self._bulletin.due:
+            self._out += self._bulletin.news(t, wanted_mps, reason)
         else:
-            self._tick_due = min(self._tick_due, self._publish_due)
-
-    def _publish(self) -> None:
-        train, weather, speed = self.train, self.planning.weather, self.train.pusher.measured_mps
-        mode: HumpMode = "clearing" if train.busy else "idle"
-        if train.ahead(1):
-            mode = "stopped" if self._stop_reason else "humping"
-        news: list[Decision] = [
-            HumpState(
-                train.id,
-                mode,
-                self._stop_reason if train.busy else "",
-                self._wanted_mps or 0.0,
-                None if speed is None else round(speed, 2),
-                weather.headwind_mps,
-                weather.temperature_c,
-                {track: round(ledger.room.free_m) for track, ledger in self.planning.ledgers.items()},
-            )
-        ]
-        if self._plan_changed and all(cut.choice or cut.status == "done" for cut in train.cuts):
-            self._plan_changed = False
-            news.append(
-                HumpPlan(train.id, tuple(cut.summary(train.cuts[0].separation_t) for cut in train.cuts))
-            )
-        for decision in news:
-            if self._published.get(type(decision)) != decision:
-                self._published[type(decision)] = decision
-                self._out.append(decision)
+            self._tick_due = min(self._tick_due, self._bulletin.due)

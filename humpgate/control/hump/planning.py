@@ -73,7 +73,7 @@ class Planning:
         waiting = train.ahead(None if self._whole else HORIZON_CUTS)
         cuts = [*train.rolling, *waiting]
         self.share_out_room(t, cuts)
-        legs = [*[None] * len(train.rolling), *train.legs(t, waiting, pinned=running)]
+        legs = [*[None] * len(train.rolling), *train.legs(t, waiting, pinned=running and not self._whole)]
         entries = [
             Entry(
                 cut.course,

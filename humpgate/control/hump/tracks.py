@@ -42,7 +42,7 @@ class Ledger:
             share_of_run = (t - sent.left_at) / sent.aim.rolls_s
             # The gap before one cut also makes the reading drop, so a second cut needs better evidence.
             shown = (
-                drop_m >= sent.length_m / 2 if first else drop_m >= 0.8 * sent.length_m and share_of_run > 0.5
+                drop_m >= sent.length_m / 2 if first else drop_m >= 0.8 * sent.length_m and share_of_run > 0.7
             )
             if not shown and share_of_run < 1.5:
                 break

@@ -14,6 +14,7 @@ from humpgate.control.hump.speeds import CREEP_MPS, Leg
 _CORRECTION_GAIN = 0.3
 _SURPRISE_S = 2.0
 _SEARCH_CUTS = 4
+_OVERRUN_M = 10.0
 
 
 class Train:
@@ -34,6 +35,7 @@ class Train:
         """A cut has come when it was due."""
         self._searching = False
         self._asked = 0
+        """The cut whose speed the train was last asked for."""
         self._asked_at = 0.0
         self._offset_m = 0.0
 
@@ -78,9 +80,8 @@ class Train:
         gone = [self._followed(listed.pop(old.id, old.listed)) for old in self.cuts[: self.gone]]
         front_m = gone[-1].front_m + gone[-1].length_m if gone else 0.0
         waiting = [self._followed(cut) for cut in listed.values()]
-        for cut, ability in zip(
-            waiting, self.pusher.abilities([c.listed.wagons for c in waiting]), strict=True
-        ):
+        abilities = self.pusher.abilities([cut.listed.wagons for cut in waiting])
+        for cut, ability in zip(waiting, abilities, strict=True):
             cut.front_m, cut.ability = front_m, ability
             front_m += cut.length_m
         self.cuts = gone + waiting
@@ -101,19 +102,15 @@ class Train:
 
     def _couple(self) -> None:
         waiting = self.ahead()
-        self.pusher.couple(
-            [cut.listed.wagons for cut in waiting], self.pushed_m - (waiting[0].front_m if waiting else 0)
-        )
+        head_m = self.pushed_m - (waiting[0].front_m if waiting else 0)
+        self.pusher.couple([cut.listed.wagons for cut in waiting], head_m)
 
     def move(self, t: float) -> bool:
         """Reckon what the train's motion has brought. True if a cut has separated."""
         before = self.gone
         if self._searching and self.ahead(1):
             self._offset_m = self.cuts[self.gone].mark_m - 1 - self.pusher.travelled_m
-        while self.gone < len(self.cuts) and self.pushed_m >= self.cuts[self.gone].mark_m:
-            self._separate(t, max(CREEP_MPS, self.pusher.speed_mps))
-        if self.gone > before:
-            self._couple()
+        self._separate(t, self.pusher.speed_mps)
         while self._asked + 1 < len(self.cuts) and self.pushed_m >= self._switch_m(self._asked):
             self._asked, self._asked_at = self._asked + 1, t
         return self.gone > before
@@ -123,12 +120,14 @@ class Train:
         return self.cuts[index].mark_m + (ability.switch_m(self.pusher.speed_mps) if ability else 0)
 
     def _separate(self, t: float, speed_mps: float) -> None:
-        cut = self.cuts[self.gone]
-        cut.separation_t = t - (self.pushed_m - cut.mark_m) / speed_mps
-        cut.status = "rolling"
-        cut.note(Sighting(cut.separation_t, cut.course.separation_m, speed_mps))
-        self.rolling.append(cut)
-        self.gone += 1
+        """Let go of each cut whose mark the train has passed."""
+        speed_mps = max(CREEP_MPS, speed_mps)
+        while self.gone < len(self.cuts) and self.pushed_m >= (cut := self.cuts[self.gone]).mark_m:
+            cut.status, cut.separation_t = "rolling", t - (self.pushed_m - cut.mark_m) / speed_mps
+            cut.note(Sighting(cut.separation_t, cut.course.separation_m, speed_mps))
+            self.rolling.append(cut)
+            self.gone += 1
+            self._couple()
 
     @property
     def wanted_mps(self) -> float:
@@ -141,7 +140,11 @@ class Train:
         """The push goes on until the last cut is surely off."""
         if self.gone < len(self.cuts):
             return True
-        return bool(self.cuts) and not self.cuts[-1].entered and self.pushed_m < self.cuts[-1].mark_m + 10
+        return (
+            bool(self.cuts)
+            and not self.cuts[-1].entered
+            and self.pushed_m < self.cuts[-1].mark_m + _OVERRUN_M
+        )
 
     def locate(self, cut: FollowedCut, sighting: Sighting) -> None:
         """A cut's first sighting shows when it really separated."""
@@ -152,9 +155,7 @@ class Train:
         if cut.seen is None:
             speed_mps = self.pusher.measured_mps or cut.humping_mps
             self._offset_m += cut.mark_m + rolled_s * speed_mps - self.pushed_m
-            while self.gone < len(self.cuts) and self.pushed_m >= self.cuts[self.gone].mark_m:
-                self._separate(sighting.t, max(CREEP_MPS, speed_mps))
-            self._couple()
+            self._separate(sighting.t, speed_mps)
             return
         late_s = sighting.t - rolled_s - cut.seen.t
         if abs(late_s) < _SURPRISE_S:
@@ -183,9 +184,8 @@ class Train:
             if index == self.gone:
                 hold_s = ability.lag_s - (t - self._asked_at)
                 if not asked:
-                    hold_s = ability.lag_s + (self._switch_m(index - 1) - last_m) / max(
-                        CREEP_MPS, self.pusher.speed_mps
-                    )
+                    until_asked_m = self._switch_m(index - 1) - last_m
+                    hold_s = ability.lag_s + until_asked_m / max(CREEP_MPS, self.pusher.speed_mps)
                 ability = self.pusher.from_now(ability, max(0.0, hold_s))
             speed_mps = cut.humping_mps if asked and pinned and cut.choice else None
             legs.append(Leg(max(0.01, cut.mark_m - last_m), ability, speed_mps))

@@ -30,11 +30,14 @@ class Watch:
 
     def hold(self, t: float, conflict: str) -> str:
         """Why the hump must stop, if it must."""
+        train = self._train
         for cut in self._missing(t):
-            if cut.entered or (self._train.located and self._train.pusher.measured_mps is not None):
+            # A cut that fails to come may only mean that the train is not where it was reckoned to be.
+            separated = any(each.entered for each in train.rolling[train.rolling.index(cut) :])
+            if separated or (train.located and train.pusher.measured_mps is not None):
                 where = self._lost.get(cut.id, f"cut {cut.id} is overdue at {cut.next_stop.name}")
                 return f"{where}; acknowledge this alarm once its way is clear"
-            self._train.rewind()
+            train.rewind()
             break
         if conflict:
             self._conflict, self._conflict_until = conflict, t + _LEAST_HOLD_S

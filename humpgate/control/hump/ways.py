@@ -12,13 +12,9 @@ from humpgate.control.hump.energy import BAD_RUNNER, CASES, EXPECTED, GOOD_RUNNE
 from humpgate.control.hump.routes import Floats
 
 # By the number of open positions. Level 1 is the fastest exit, and 0 the slowest that still reaches the
-# standing wagons. At its last chance a cut may be braked harder, to -1: a gap is better than a catch-up.
-_LEVELS = {
-    0: (),
-    1: (np.append(np.linspace(-1, -0.1, 7), np.linspace(0, 1, 21)),),
-    2: (np.linspace(0, 1, 5), np.linspace(0, 1, 6)),
-    3: (np.linspace(0, 1, 3),) * 3,
-}
+# standing wagons. Once a cut rolls, the last of them may go down to -1: a gap is better than a catch-up.
+_LEVELS = {0: (), 1: (21,), 2: (5, 6), 3: (3, 3, 3)}
+_LEVELS_BELOW = {1: (-1, -0.8, -0.6, -0.45, -0.3, -0.2, -0.1), 2: (-0.7, -0.3), 3: (-0.5,)}
 # How far a position's braking is ahead of an even force at half way, by the braking asked of it over what
 # stage 1 can do. Measured on `predictive`, which waits if it can, and else does the hard part first.
 _LOADS, _EARLINESS = np.array([(0.15, 0.37, 0.65, 1.0, 1.5, 3.0), (-0.3, -0.08, 0.06, 0.15, 0.2, 0.24)])
@@ -40,7 +36,10 @@ class Ways:
         self.yard_mps = self._yard_exits(fixed.get(yard.position))
         """What target braking asks for, by case."""
         open_zones = [zone for zone in self._zones[:-1] if zone.position not in fixed]
-        levels = np.array(list(product(*_LEVELS[len(open_zones)])))
+        scales = [np.linspace(0, 1, count) for count in _LEVELS[len(open_zones)]]
+        if scales and not run.outset.separating:
+            scales[-1] = np.append(_LEVELS_BELOW[len(scales)], scales[-1])
+        levels = np.array(list(product(*scales)))
         self.energies = np.repeat(run.energies[:, None, :], len(levels), axis=1)
         """By case, way and place."""
         self.targets_mps: dict[str, Floats] = {}
