@@ -36,6 +36,9 @@ class Queue:
         self._taken: list[Announcement] = []
         """The latest cut's announcement, and all that it took from the queue to reach it."""
         self._disputed = False
+        self._just_refuted: Announcement | None = None
+        self._spare: Announcement | None = None
+        """What the cut before the latest one took, although its axles were other ones."""
         self._head_since = 0.0
         self.next_expiry = math.inf
 
@@ -63,6 +66,7 @@ class Queue:
 
     def take(self, now: float) -> None:
         self.close(self._chosen)
+        self._spare, self._just_refuted = self._just_refuted, None
         self._chosen, self._taken = self.head, self._waiting[:1]
         self._become(self._waiting[1:], now)
 
@@ -90,14 +94,30 @@ class Queue:
         self._become(ahead[count:], now)
         return better
 
-    def close(self, announcement: Announcement | None) -> None:
-        """The cut with this announcement will not choose again."""
+    def reclaim(self, fits: Callable[[Announcement], bool]) -> Announcement | None:
+        """For a cut that found the queue empty, in case the one before it came out of turn."""
+        if self._spare is None or self._spare not in self._doubtful or not fits(self._spare):
+            return None
+        self._doubtful.remove(self._spare)
+        return self._spare
+
+    def give_back(self, announcement: Announcement | None, now: float) -> None:
+        """What took this announcement was no cut."""
+        if announcement is not None and announcement is self._chosen:
+            self._become([*self._taken, *(each for each in self._waiting if each not in self._taken)], now)
+            self._chosen, self._taken, self._disputed = None, [], False
+
+    def close(
+        self, announcement: Announcement | None, *, axles_fit: bool = True, mass_fits: bool = True
+    ) -> None:
+        """The cut with this announcement will not choose again. Unless it fitted, another may claim it."""
         if announcement is None or announcement is not self._chosen:
             return
         if announcement in self._doubtful:
             self._doubtful.remove(announcement)
         elif self._disputed:
-            self._doubtful.extend(self._taken)
+            self._just_refuted = None if axles_fit else announcement
+            self._doubtful.extend(self._taken[:-1] if axles_fit and mass_fits else self._taken)
             for skipped in self._taken[:-1]:
                 self._on_missing(skipped)
         elif self._doubtful:

@@ -37,7 +37,7 @@ class Caps:
         self._zones = self._find_zones()
 
     def weigh(self, grip: Grip, seen: Consist, *, counted: bool) -> None:
-        """Raise the masses as far as the deceleration supports. `counted`: no unseen wagon shares the load."""
+        """Raise the masses as far as the deceleration supports. `counted`: no unseen wagon shares in it."""
         if not grip.measured:
             return
         consist, all_axles = self._consist, len(self._consist.axles_m)

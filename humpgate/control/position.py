@@ -184,6 +184,8 @@ class PositionControl:
         braking.commanded &= CONDUCT[self._mode].obeyed or cut.entered is None or cut.left_at is not None
         if progress in (Progress.SETTLED, Progress.GONE) and not cut.reported:
             self._report(cut, now)
+        if progress is Progress.PHANTOM and cut.confirmed:
+            self.queue.give_back(cut.announcement, now)
         if progress in (Progress.GONE, Progress.PHANTOM):
             self._drop(cut)
 
@@ -192,7 +194,9 @@ class PositionControl:
         braking = self._steering.braking_of(cut)
         result = result_of(cut, braking, now)
         self._out.append(result)
-        self.queue.close(cut.announcement)
+        self.queue.close(
+            cut.announcement, axles_fit=identity.is_as_listed(cut), mass_fits=not (cut.weak or cut.too_light)
+        )
         self._cut_alarms.on_result(cut, result)
         learned = learn_from(cut, braking, result)
         if cut.trouble is None:

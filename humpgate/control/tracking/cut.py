@@ -122,7 +122,7 @@ class Cut:
 
     @property
     def _well_placed(self) -> bool:
-        """A cut that is not where we think seems to brake oddly, and strays among its first pulses hint at that."""
+        """A misplaced cut seems to brake oddly, and strays among its first pulses hint at that."""
         return (
             len(self.pulses) >= _PULSES_TO_PLACE
             or all(pulse.axle is not None for pulse in self.pulses)

@@ -19,6 +19,7 @@ _SURPRISE = 20.0
 _SKIPPED_AXLE, _REPEATED_AXLE = 3.0, 6.0
 _TREND_HOLDS_S, _BEND_S = 0.5, 0.004
 _UNMODELLED_MPS2 = 0.25
+_NEXT_PULSE_WITHIN_M = 7.0
 _PULSE_PLACE_M, _PULSE_TIME_S, _PULSE_SPEED = 0.015, 0.002, 0.006
 _TRACK_CIRCUIT_DELAY_S, _TRACK_CIRCUIT_JITTER_S = 0.04, 0.06
 
@@ -62,6 +63,8 @@ class Fusion:
         xv = covariance.item(X, V) + covariance.item(V, V) * ahead_s + by_x * by_v
         xx = covariance.item(X, X) + (2 * covariance.item(X, V) + covariance.item(V, V) * ahead_s) * ahead_s
         xx += 1.1 * by_x**2 + 0.13**2 + (pulse.at_sigma_s * motion.v) ** 2
+        if self.estimator.halted:  # it may have stood for most of the time, so its speed tells no distance
+            xv = 0.0
         speed_miss = pulse.speed_mps - motion.v
         offset = motion.x + xv / vv * speed_miss - self._layout.sensors_m[pulse.sensor - 1]
         spread = max(0.01, xx - xv * xv / vv)
@@ -69,11 +72,20 @@ class Fusion:
         due = self.counted[pulse.sensor - 1] - (pulse.speed_mps < 0)
         near = bisect_left(self._axles_m, offset)
         best = (math.inf, 0)
-        for axle in {due, near - 1, near}:
+        # What rolls back over a sensor that has counted nothing can only be the first axle.
+        for axle in {due, near - 1, near} if due >= 0 else {0}:
             if 0 <= axle < len(self._axles_m):
                 order = min(3, axle - due) * _SKIPPED_AXLE if axle >= due else _REPEATED_AXLE
                 best = min(best, ((offset - self._axles_m[axle]) ** 2 / spread + order, axle))
         return best[0] + speed_miss**2 / vv, best[1]
+
+    def resume_if_next(self, pulse: AxlePassed) -> None:
+        """An overdue cut's next axle, on a sensor close to where it was last seen: it has been standing."""
+        due = self.counted[pulse.sensor - 1] - (pulse.speed_mps < 0)
+        if 0 <= due < len(self._axles_m):
+            place = self._layout.sensors_m[pulse.sensor - 1] + self._axles_m[due]
+            if abs(place - self.measured_x) < _NEXT_PULSE_WITHIN_M:
+                self.estimator.place(pulse.at, (place, 1.0), (0.0, 3.0), halted=True)
 
     def add_pulse(self, pulse: AxlePassed, axle: int) -> None:
         estimator, sensor = self.estimator, pulse.sensor - 1

@@ -58,13 +58,23 @@ def check_length(cut: Cut) -> None:
         lengthen(cut)
 
 
+def is_as_listed(cut: Cut) -> bool:
+    return _builds(cut.consist.vehicles) == _builds(cut.expected)
+
+
 def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
     """When its axles or its braking contradict the announcement, look for one that they agree with."""
-    if not cut.confirmed or cut.announcement is None or cut.trouble:
+    if not cut.confirmed or cut.trouble:
         return
-    as_listed = _builds(cut.consist.vehicles) == _builds(cut.expected)
+    if cut.announcement is None:
+        if cut.complete and (
+            own := queue.reclaim(lambda other: _has_the_axles(cut, Consist(other.vehicles)))
+        ):
+            cut.announcement, cut.trusted = own, False
+            _relist(cut)
+        return
     forewarned = cut.announcement.grip is not None
-    if as_listed and (forewarned or not (cut.too_light or cut.weak)):
+    if is_as_listed(cut) and (forewarned or not (cut.too_light or cut.weak)):
         return
 
     def fits(other: Announcement) -> bool:
@@ -72,10 +82,12 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
         grip = cut.grip.ratio * consist.inertia_t / cut.consist.inertia_t
         weighed = cut.grip.measured and cut.grip.doubt < _WEIGHED_DOUBT
         return _has_the_axles(cut, consist) and (
-            USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not as_listed
+            USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not is_as_listed(cut)
         )
 
     chosen = queue.exchange(cut.announcement, fits, now)
+    if not _has_the_axles(cut, Consist(chosen.vehicles)):  # braking can be odd for other reasons
+        chosen = queue.exchange(chosen, lambda other: _has_the_axles(cut, Consist(other.vehicles)), now)
     if cut.trusted or chosen is not cut.announcement:
         cut.announcement, cut.trusted = chosen, False
         _relist(cut)

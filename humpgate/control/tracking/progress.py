@@ -15,6 +15,8 @@ _TRACK_CIRCUIT_SETTLES_S = 1.0
 _RESULT_WAIT_S = 2.5
 _RADAR_OVERSHOOT_M = 8.0
 _OVERDUE_S = 1.5
+_SILENT_S = 12.0
+"""A cut that seems to creep misses no pulse for long, although it may have stopped."""
 _GIVE_UP_S = 120.0
 
 
@@ -46,7 +48,7 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
         ):
             return Progress.PHANTOM
     if cut.entered is None and motion.x >= layout.start_m:
-        late_s = (motion.x - layout.start_m) / max(motion.v, 0.1)
+        late_s = min(_PHANTOM_S, (motion.x - layout.start_m) / max(motion.v, 0.1))
         cut.entered = Motion(now - late_s, layout.start_m, estimator.at(now - late_s).v)
     if not cut.confirmed:
         return Progress.ROLLING
@@ -56,6 +58,7 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
 
     cut.left_at = None
     cut.overdue = unmeasured_s > _OVERDUE_S and not cut.pulses_lost and _missed_pulses(cut, motion) >= 2
+    cut.overdue |= bool(tracker.occupied) and unmeasured_s > _SILENT_S
     if motion.v < _STOPPED_MPS:
         cut.trouble = cut.trouble or "stalled"
     clear_s = now - tracker.occupied_changed_at if tracker.occupied is False else 0.0
@@ -68,6 +71,8 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
         # Shorter than we thought, or taken away.
         if cut.entered is not None and tracker.occupied_changed_at > cut.entered.t:
             cut.left_at = tracker.occupied_changed_at
+        elif cut.fusion.measured_x < layout.start_m + 3 and not cut.reported:
+            return Progress.PHANTOM
         else:
             cut.trouble = cut.trouble or "lost"
         return Progress.GONE

@@ -32,11 +32,15 @@ class Tracker:
         self._radar_was_idle = False
         self._backwards = 0
         self._was_clear = False
+        self._last_left_at = -math.inf
 
     def on_pulse(self, event: AxlePassed) -> None:
         layout = self._context.layout
         sensor_m = layout.sensors_m[event.sensor - 1]
         self._backwards = self._backwards + 1 if event.speed_mps < 0 else 0
+        for overdue in self.cuts:
+            if overdue.overdue and not overdue.pulses_lost:
+                overdue.fusion.resume_if_next(event)
         matches = [(*cut.fusion.match(event), cut) for cut in self.cuts]
         misfit, axle, cut = min(
             matches, key=lambda m: m[0] + 5 * (not m[2].confirmed), default=(math.inf, 0, None)
@@ -45,15 +49,16 @@ class Tracker:
             cut.add(Pulse(event, cut.consist.axles_m[axle], axle))
             if event.speed_mps < 0 and cut.confirmed:
                 cut.trouble = "rolled-back"
-            if (
-                not cut.confirmed
-                and sum(pulse.axle is not None for pulse in cut.pulses) >= _PULSES_TO_CONFIRM
-            ):
+            # Behind another cut no track circuit confirms it, yet its caps must count before it enters.
+            needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and sensor_m < layout.start_m)
+            if not cut.confirmed and sum(pulse.axle is not None for pulse in cut.pulses) >= needed:
                 self.confirm(cut, event.t)
-        elif event.speed_mps >= _SLOWEST_ARRIVAL_MPS and not self._keep_as_stray(event, sensor_m):
-            clear = not self.occupied and not any(cut.confirmed for cut in self.cuts)
-            if sensor_m < layout.start_m or (clear and sensor_m < layout.end_m):
-                self._start(Pulse(event, 0.0, 0))
+        elif (
+            event.speed_mps >= _SLOWEST_ARRIVAL_MPS
+            and not self._keep_as_stray(event, sensor_m)
+            and self._may_arrive_at(sensor_m, event.at)
+        ):
+            self._start(Pulse(event, 0.0, 0))
 
     def on_radar(self, at: float, speed: float | None) -> bool:
         """Returns whether there is news to act on."""
@@ -99,7 +104,11 @@ class Tracker:
             elif not followed[0].confirmed:
                 self.confirm(followed[0], now)
             return
-        near = [c for c in arriving if len(c.measurements) > 1 or abs(c.estimator.at(now).x - start_m) < 3]
+        near = [
+            c
+            for c in arriving
+            if len(c.measurements) > 1 or c is self._followed or abs(c.estimator.at(now).x - start_m) < 3
+        ]
         cut = max(near, key=lambda c: (c.confirmed, min(3, len(c.measurements))), default=None)
         if cut is None:
             cut = self._start(Entry(now))
@@ -120,6 +129,7 @@ class Tracker:
 
     def drop(self, cut: Cut) -> None:
         self.cuts.remove(cut)
+        self._last_left_at = max(self._last_left_at, cut.left_at or -math.inf)
         if self._followed is cut:
             self._followed = None
 
@@ -137,6 +147,19 @@ class Tracker:
         # It cannot be looking past a cut that is still in the retarders.
         return next((c for c in inside if c.confirmed and c.estimator.at(at).x <= c.exit_m - 2), None)
 
+    def _may_arrive_at(self, sensor_m: float, at: float) -> bool:
+        """Whether a pulse that fits no cut can be a new one's first. Dead sensors may have let it by."""
+        layout, known = self._context.layout, [cut for cut in self.cuts if cut.confirmed]
+        # After an outage, a unit hands over the pulses of a cut that has long been reported.
+        if at < self._last_left_at:
+            return False
+        if not layout.start_m <= sensor_m < layout.end_m:
+            return sensor_m < layout.start_m
+        if not known:
+            return not self.occupied
+        tails_m = [cut.estimator.at(at).x - cut.consist.length_m for cut in known]
+        return min(tails_m) > sensor_m + 2 and not any(cut.pulses_lost or cut.trouble for cut in known)
+
     def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
         for cut in reversed(self.cuts):
@@ -147,13 +170,18 @@ class Tracker:
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
                 return True
             # After a gap in the pulses, whole wagons may have passed unseen.
-            open_ended = cut.pulses_lost and cut.confirmed and not cut.complete and self.occupied
+            # So may listed ones that a sensor missed, and a cut that has stood is poorly placed.
+            listed_m = sum(vehicle.build.length_m for vehicle in cut.expected)
+            unseen = len(cut.consist.vehicles) < len(cut.expected) and offset_m < listed_m
+            in_doubt = unseen or cut.trouble is not None or (cut.pulses_lost and not cut.complete)
+            open_ended = in_doubt and cut.confirmed and self.occupied
             if not in_step or not -length_m - 1 < offset_m < (
                 math.inf if open_ended else length_m + LONGEST_COUPLING_M
             ):
                 continue
             cut.add(Pulse(event, offset_m, None))
-            identity.check_axles(cut, event.at)
+            if cut.trouble is None:
+                identity.check_axles(cut, event.at)
             if not open_ended:
                 self._split_off_follower(cut)
             return True

@@ -1,0 +1,110 @@
+"""Mistakes in tracking that the soak test found."""
+
+from dataclasses import replace
+
+from humpgate.control import decisions, events
+from tests.control.scene import Scene, wagons
+
+
+def outcomes(scene):
+    return [(result.cut, result.outcome) for result in scene.results]
+
+
+def force(scene, body, speed_mps, seconds):
+    for _ in range(round(seconds / 0.05)):
+        body.v += max(-0.06, min(0.06, speed_mps - body.v))
+        scene.yard.step()
+
+
+def test_a_cut_gets_back_the_announcement_that_one_out_of_turn_took():
+    scene = Scene("master")
+    announced = scene.arrival(wagons(50, 50))
+    scene.announce(announced)
+    scene.error(scene.arrival(wagons(70)), announce=False)
+    scene.error(announced, announce=False)
+    assert (scene.results[1].cut, len(scene.results[1].wagons)) == ("c1", 2)
+
+
+def test_a_cut_that_rolled_back_over_a_sensor_is_placed_rightly_when_pushed_on():
+    scene = Scene("tippler")
+    body = scene.start(scene.arrival(entry_mps=5.0), until_m=12)
+    force(scene, body, 0.0, 4)
+    turned_at = body.s
+    force(scene, body, -0.6, 7)
+    assert body.s < 16 < turned_at
+    force(scene, body, 0.0, 3)
+    force(scene, body, 2.0, 6)
+    assert abs(scene.made(decisions.Trace)[-1].x_m - body.s) < 1.5
+    force(scene, body, 2.0, 15)
+    assert outcomes(scene) in ([("c1", "stalled")], [("c1", "rolled-back")])
+
+
+def test_a_cut_that_creeps_to_a_stand_between_sensors_drops_the_permit():
+    scene = Scene("tippler")
+    scene.lose(lambda event: isinstance(event, events.AxlePassed) and event.sensor > 2)
+    body = scene.start(scene.arrival(target_mps=0.8, entry_mps=3.0), until_m=11)
+    force(scene, body, 0.0, 15)
+    assert not scene.permit
+
+
+def test_pulses_handed_over_after_an_outage_start_no_second_cut():
+    scene = Scene("tippler")
+    scene.start(scene.arrival(target_mps=3.4), until_m=16)
+    held = []
+    scene.lose(
+        lambda event: (
+            isinstance(event, events.Ds2Alive)
+            or (isinstance(event, events.AxlePassed) and not held.append(event))
+        )
+    )
+    scene.finish()
+    scene.yard.tamper = None
+    for pulse in held:
+        scene.yard.post(replace(pulse, t=scene.yard.now))
+    scene.yard.run(10)
+    assert outcomes(scene) == [("c1", "exited")]
+
+
+def test_a_close_follower_that_a_dead_first_sensor_let_by_gets_its_own_result():
+    scene = Scene("tippler")
+    scene.lose(lambda event: isinstance(event, events.AxlePassed) and event.sensor == 1)
+    scene.start(scene.arrival(target_mps=3.5), until_m=16)
+    scene.start(scene.arrival(target_mps=2.0, entry_mps=5.0), until_m=0)
+    scene.finish()
+    assert outcomes(scene) == [("c1", "exited"), ("c2", "exited")]
+
+
+def test_a_radar_that_returns_just_as_the_cut_enters_does_not_double_it():
+    scene = Scene("master")
+    scene.lose(lambda event: isinstance(event, events.AxlePassed | events.Ds2Alive | events.RadarSample))
+    scene.start(scene.arrival(wagons(40)), until_m=-0.3)
+    scene.yard.tamper = None
+    scene.finish()
+    assert outcomes(scene) == [("c1", "exited")]
+
+
+def test_a_cut_that_stood_between_two_pulses_is_not_doubled_when_pushed_on():
+    scene = Scene("tippler")
+    body = scene.start(scene.arrival(entry_mps=5.0), until_m=9.5)
+    force(scene, body, 0.0, 11)
+    assert 12.5 < body.s < 16
+    force(scene, body, 2.0, 6)
+    assert abs(scene.made(decisions.Trace)[-1].x_m - body.s) < 1.5
+    force(scene, body, 2.0, 15)
+    assert [result.cut for result in scene.results] == ["c1"]
+
+
+def test_a_light_close_follower_is_capped_before_it_enters():
+    scene = Scene("master")
+    scene.start(scene.arrival(wagons(80), 3.0, 6.0), until_m=2)
+    follower = scene.start(scene.arrival(wagons(25), entry_mps=6.0), until_m=0)
+    assert scene.plant.bodies[0].s - follower.s < 23
+    assert scene.position.stages[0] <= 2
+
+
+def test_a_wagon_that_a_lone_sensor_missed_does_not_make_a_second_cut_of_the_next():
+    scene = Scene("master")
+    body = scene.start(scene.arrival(wagons(57, 44, 40)), until_m=-10)
+    scene.lose(lambda event: isinstance(event, events.AxlePassed) and 4 < body.s < 18)
+    scene.finish()
+    assert outcomes(scene) == [("c1", "exited")]
