@@ -18,7 +18,8 @@ def real_yard():
         'directory = "journal"': 'directory = "/real/journal"',
         "127.0.0.1:4840": "plc.invalid:4840",
         'security = "none"': 'server_certificate = "real/plc.der"\nusername = "gate"\n'
-        'password = { file = "real/password" }\nwatchdog_ms = 800\nnodes = { permit = "Ja \\"{position}\\"" }',
+        'password = { file = "real/password" }\nwatchdog_ms = 800\n'
+        'nodes = { permit = "Ja \\"{position}\\"" }',
         "tcp://127.0.0.1:5020": "rtu:///dev/real",
         "[positions.master]": '[positions."горка"]',
     }.items():

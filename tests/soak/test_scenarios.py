@@ -70,11 +70,11 @@ def test_planned_faults_strike_when_and_where_the_file_says(tmp_path):
         tmp_path,
         """version = 1
         faults = [
-          { kind = "manual-mode", position = "master", at_s = 5, every_s = 10, mid_cut = false, duration_s = 1 },
+          { kind = "manual-mode", position = "master", at_s = 5, every_s = 11, mid_cut = false },
           { kind = "dead-sensors", sensors = [3, 4], duration_s = 7 },
         ]""",
     )
     account = run_shift(VirtualBench(ore_yard(), 0, build_core), Plan(scenario, 0, seconds=20))
     manual = [struck for struck in account.faults if struck.kind == "manual-mode"]
-    assert [(round(each.t_s), each.subject) for each in manual[:2]] == [(5, "master"), (15, "master")]
+    assert [(round(each.t_s), each.subject) for each in manual[:2]] == [(5, "master"), (16, "master")]
     assert [each[1:] for each in account.faults if each not in manual] == [("dead-sensors", "tippler", 7)]

@@ -20,6 +20,8 @@ class _Paper:
     wagons: tuple[Wagon, ...]
     sent_at: float
     confirmed: bool = False
+    fulfilled: bool = False
+    """Its own cut has come, and is as it says."""
     cuts_since: int = 0
 
 
@@ -44,12 +46,16 @@ class Office:
             paper.cuts_since += 1
             if cut_id == ride.id and paper.wagons == ride.arrival.cut.listed:
                 restarts = self._bench.outages_of([GATEWAY], paper.sent_at, ride.sent_at)
+                paper.fulfilled = True
                 ride.announced = paper.confirmed and not restarts
             elif cut_id not in rolling:
                 ride.false_papers.append(paper.wagons)
 
     def strike_off(self, result: Heard) -> None:
-        self._open[result.position].pop(result.cut, None)
+        """A result for another cut settles nothing: the gateway may still expect the right one."""
+        papers = self._open[result.position]
+        if result.cut in papers and papers[result.cut].fulfilled:
+            del papers[result.cut]
 
     def tidy(self, position: str) -> Script:
         """Withdraw the announcements that several cuts have passed by."""

@@ -34,6 +34,9 @@ class Ride:
     """Truthfully, and the gateway has confirmed it."""
     false_papers: list[tuple[Wagon, ...]] = field(default_factory=list)
     """Announcements that the gateway may take for this cut's, and which do not describe it."""
+    behind: "Ride | None" = None
+    """The cut that it follows too closely."""
+    collided: bool = False
     entered_at: float = math.inf
     gone_at: float = math.inf
     standing_since: float = math.inf
@@ -75,7 +78,7 @@ def shunt(bench: Bench, ride: Ride, speed_mps: float, seconds: float) -> Script:
     ride.shunted = False
 
 
-def buffer(leader: Body, follower: Body) -> None:
+def buffer(leader: Body, follower: Body) -> bool:
     """The plant lets cuts pass through each other, so two that touch are given one speed here."""
     overhangs_m = leader.cut.wagons[-1].build.overhang_m + follower.cut.wagons[0].build.overhang_m
     overlap_m = follower.s + overhangs_m - (leader.s - leader.axles_m[-1])
@@ -83,3 +86,4 @@ def buffer(leader: Body, follower: Body) -> None:
         momentum = leader.mass_t * leader.v + follower.mass_t * follower.v
         leader.v = momentum / (leader.mass_t + follower.mass_t)
         follower.v = max(0.0, leader.v - overlap_m)
+    return overlap_m > 0

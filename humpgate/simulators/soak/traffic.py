@@ -75,6 +75,7 @@ class Traffic:
     def _send_behind(self, leader: Ride, arrival: Arrival, gap_m: float) -> Script:
         """It has left the crest already, so no permit holds it back."""
         start_m, body = leader.body.s, leader.body
+        end_m = self._bench.plant.positions[leader.position].end_m
         while body.s < start_m + body.axles_m[-1] and not leader.gone:
             yield
         yield from self._office.announce(arrival, arrival.cut.listed)
@@ -82,9 +83,11 @@ class Traffic:
             yield
         if self.room > 0:
             follower = self._send(arrival)
+            follower.behind = leader
             follower.faults.append("close-cuts")
             while not (leader.gone or follower.gone):
-                buffer(body, follower.body)
+                if buffer(body, follower.body) and body.s - body.axles_m[-1] < end_m + _CLOSE_GAP_M[0]:
+                    leader.collided = follower.collided = True
                 yield
 
     def _send(self, arrival: Arrival) -> Ride:

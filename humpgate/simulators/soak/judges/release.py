@@ -40,7 +40,7 @@ class ReleaseJudge:
                 continue
             self._score.checks += ride not in self._checked
             self._checked.add(ride)
-            if stages[index]:
+            if stages[index] or not retarder.stage:
                 continue
             if not self._bench.maps("occupied", self._name):
                 self._score.exemptions["the position has no track circuit"] += 1

@@ -10,9 +10,22 @@ from humpgate.simulators.soak.tally import MACHINE_STALLED, Tally
 
 SAVED_WITHIN_S = 4.0
 """After a cut has gone, for the gateway to settle its result and to put it on the disk."""
+COLLIDED = "it ran into another cut, and the two went on as one"
+UNSEEN_FOLLOWER = "it came close behind another cut, and no wheel sensor could show it coming"
 _ENTRY_TOLERANCE_S = 1.5
 _STALL_S = 0.5
 _HIDE_THE_AXLES = {"dead-sensors", "close-cuts", "stopped-cut", "roll-back"}
+
+
+def came_unseen(ride: Ride, bench: Bench, schedule: Schedule) -> bool:
+    """Radar and track circuit are taken up by the cut ahead, so only a wheel sensor can show a follower."""
+    ds2, entry = bench.site.positions[ride.position].ds2, (ride.sent_at, ride.entered_at)
+    return ride.behind is not None and (
+        ds2 is None
+        or ds2.sensors_m[0] >= bench.plant.positions[ride.position].start_m
+        or bool(bench.outages_of(bench.sensor_path(ride.position), *entry))
+        or bool({"dead-sensors", "missed-pulse"}.intersection(schedule.around(ride.position, *entry)))
+    )
 
 
 class ResultJudge:
@@ -66,6 +79,8 @@ class ResultJudge:
         bench, until = self._bench, ride.gone_at + SAVED_WITHIN_S
         if any(outage.harm == "stopped" for outage in bench.outages_of([GATEWAY], ride.sent_at, until)):
             return "the gateway was killed while the cut rolled"
+        if ride.collided:
+            return COLLIDED
         since = min((o.began for o in bench.outages_of([STANDBY], ride.sent_at, until)), default=ride.sent_at)
         return MACHINE_STALLED if bench.longest_stall_s(min(since, ride.sent_at), until) > _STALL_S else None
 
@@ -74,6 +89,10 @@ class ResultJudge:
         if ride.results:
             return None
         entry = (ride.sent_at, ride.entered_at)
+        if ride.behind is not None and self._disturbance(ride.behind):
+            return "it came close behind a cut that the gateway did not know"
+        if came_unseen(ride, bench, self._schedule):
+            return UNSEEN_FOLLOWER
         no_sensors = bench.outages_of([GATEWAY, *bench.sensor_path(name)], *entry)
         no_circuit = not bench.maps("occupied", name) or bench.outages_of(bench.command_path(name), *entry)
         if no_sensors and no_circuit:
@@ -82,7 +101,9 @@ class ResultJudge:
 
     def _confusion(self, ride: Ride) -> str | None:
         bench, name = self._bench, ride.position
-        if "withdrawn-cut" in self._schedule.around(name, ride.sent_at, ride.entered_at + 1):
+        if "withdrawn-cut" in self._schedule.around(
+            name, ride.sent_at, ride.gone_at if ride.false_papers else ride.entered_at + 1
+        ):
             return "its announcement was withdrawn as it came in"
         if not ride.false_papers:
             return None

@@ -9,6 +9,7 @@ from humpgate.simulators.plant.motion import GRAVITY
 from humpgate.simulators.plant.retarder import TrueRetarder
 from humpgate.simulators.soak.bench import Bench
 from humpgate.simulators.soak.faults.schedule import Schedule
+from humpgate.simulators.soak.judges.results import COLLIDED, UNSEEN_FOLLOWER, came_unseen
 from humpgate.simulators.soak.rides import Ride
 from humpgate.simulators.soak.tally import MACHINE_STALLED, Score
 
@@ -16,6 +17,8 @@ SHOWS_WITHIN_S = 3.0
 """Of braking, for a gateway to measure the deceleration and for the valves to follow its answer."""
 SHOWS_BELOW_SHARE = 0.5
 """Friction scatters so widely that a smaller error in a cut's mass can pass for it."""
+DEFAULT_SHARE = 0.5
+"""Of `default_wagon`, which is the site's word on a wagon that nobody listed."""
 SLIPPERY_BELOW = 0.7
 """Of the nameplate force. Such a cut cannot be told from a loaded one that was listed as empty."""
 _SLOWEST_VALVES = 1.5
@@ -84,12 +87,30 @@ class WeightJudge:
 
     def _excuse(self, now: float, ride: Ride, force_kn: float, axles: range) -> str | None:
         bench, needed_t = self._bench, force_kn / self._ratio / GRAVITY
-        if min(self._axle_loads_t(ride.arrival.cut.listed)[axles.start : axles.stop]) >= needed_t:
+        wagons = ride.arrival.cut.listed
+        if min(self._axle_loads_t(wagons)[axles.start : axles.stop]) >= needed_t:
             return "the wagon was a little lighter than weighed"
         if bench.outages_of(bench.command_path(ride.position), now - 1, now):
             return "the gateway's commands could not reach the PLC in time"
         if bench.stalled_s(now - 2, now) > _STALL_S:
             return MACHINE_STALLED
+        default = bench.site.positions[ride.position].default_wagon
+        if (
+            not ride.announced
+            and DEFAULT_SHARE * self._axle_loads_t([default])[0] >= needed_t
+            and len(wagons) > 1
+        ):
+            return "an unlisted wagon in a heavy cut, braked as half the site's default wagon"
+        if ride.collided:
+            return COLLIDED
+        if came_unseen(ride, bench, self._schedule):
+            return UNSEEN_FOLLOWER
+        if (
+            not ride.announced
+            and len(wagons) > 1
+            and "dead-sensors" in self._schedule.around(ride.position, ride.sent_at, now)
+        ):
+            return "wagons that no list named and a silently dead sensor did not count"
         claims = [loads for loads in map(self._axle_loads_t, ride.false_papers) if max(loads) >= needed_t]
         if not claims:
             return None
