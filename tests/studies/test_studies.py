@@ -23,7 +23,7 @@ def one_core(monkeypatch):
 
 def compare(controllers, cuts, **options):
     return accuracy.compare(
-        ore_yard(), ["tippler"], controllers, cuts, 4, **{"stress": False, "plots": None} | options
+        ore_yard(), ["tippler"], controllers, cuts, 4, **{"stress": None, "plots": None} | options
     )
 
 
@@ -42,9 +42,10 @@ def test_the_command_gives_the_same_figures_on_every_core_as_one_core_does(tmp_p
     assert (tmp_path / "accuracy.png").stat().st_size > 10_000
 
 
-def test_predictive_holds_under_stress():
-    rows = compare([], 8, stress=True).rows
-    assert len(rows) == 7
+@pytest.mark.parametrize(("stress", "cases"), [("plant", 5), ("sensors", 2)])
+def test_predictive_holds_under_stress(stress, cases):
+    rows = compare([], 8, stress=stress).rows
+    assert len(rows) == cases
     assert max(row["rms_mps"] for row in rows) < 0.05
 
 

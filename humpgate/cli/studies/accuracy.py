@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -19,8 +19,9 @@ def accuracy(
         typer.Option(min=1, max=1_000_000, help="Cuts for each row. By default, what fits in a minute."),
     ] = None,
     stress: Annotated[
-        bool, typer.Option("--stress", help="With wrong nameplates, long cuts and sensor faults.")
-    ] = False,
+        Literal["plant", "sensors"] | None,
+        typer.Option(help="With wrong nameplates and long cuts, or with sensor faults."),
+    ] = None,
     seed: Seed = 1,
     as_json: AsJson = False,
     plots: PlotDirectory = None,

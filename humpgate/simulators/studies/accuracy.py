@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from humpgate.simulators.studies.findings import Column, Findings
 from humpgate.simulators.studies.scores import SCORE_COLUMNS, SCORE_NOTE, Score
 from humpgate.simulators.studies.sensor_faults import MissedAxle, PhantomAxle, RadarLost
 from humpgate.simulators.studies.trials import Trial, isolate, method, run_trials
+
+Stress = Literal["plant", "sensors"]
 
 METHODS: dict[str, dict[str, Any]] = {
     **{name: method(name) for name in get_args(ControllerName) if name != "delta-v"},
@@ -39,7 +41,7 @@ def compare(
     cuts: int | None,
     seed: int,
     *,
-    stress: bool,
+    stress: Stress | None,
     plots: Path | None,
 ) -> Findings:
     labels = _chosen_methods(controllers or (["predictive"] if stress else list(METHODS)))
@@ -48,7 +50,7 @@ def compare(
         for label in labels:
             if _suits(label, site.positions[name]):
                 plain = Trial(isolate(site, name, **METHODS[label]), 0, seed)
-                for condition, trial in _stresses(plain) if stress else [("reference", plain)]:
+                for condition, trial in _STRESSES[stress](plain) if stress else [("reference", plain)]:
                     trials[name, label, condition] = trial
     if not trials:
         raise InputError("the section controllers need a position with two or more wheel sensors")
@@ -61,7 +63,7 @@ def compare(
         for (name, label, condition), score in scores.items()
     ]
     columns = [Column("position", "position"), Column("controller", "controller")]
-    columns += [Column("condition", "condition")] * stress
+    columns += [Column("condition", "condition")] * bool(stress)
     return Findings(
         "accuracy", f"Exit errors at {site.site}, seed {seed}", columns + SCORE_COLUMNS, rows, [SCORE_NOTE]
     )
@@ -94,19 +96,27 @@ def _suits(label: str, position: Position) -> bool:
     return not label.endswith("-section") or (position.ds2 is not None and len(position.ds2.sensors_m) > 1)
 
 
-def _stresses(plain: Trial) -> Iterator[tuple[str, Trial]]:
+def _other_plants(plain: Trial) -> Iterator[tuple[str, Trial]]:
     ((name, position),) = plain.site.positions.items()
     for label, conditions in _CONDITIONS.items():
         yield label, replace(plain, conditions=conditions)
     if position.radar is not None:
         long_cuts = position.traffic.model_copy(update={"max_wagons": 10})
         yield "up to 10 wagons", replace(plain, site=isolate(plain.site, name, traffic=long_cuts))
+
+
+def _failing_sensors(plain: Trial) -> Iterator[tuple[str, Trial]]:
+    ((name, position),) = plain.site.positions.items()
+    if position.radar is not None:
         yield "radar lost for 2 s", replace(plain, fault=RadarLost)
     if position.radar is not None and position.ds2 is not None:
         yield "radar alone", replace(plain, site=isolate(plain.site, name, ds2=None))
     if position.ds2 is not None:
         yield "a missed axle", replace(plain, fault=MissedAxle)
         yield "a phantom axle", replace(plain, fault=PhantomAxle)
+
+
+_STRESSES = {"plant": _other_plants, "sensors": _failing_sensors}
 
 
 def _plot(scores: dict[tuple[str, str, str], Score], path: Path) -> None:
