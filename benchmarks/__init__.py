@@ -1,0 +1,1 @@
+"""Measures humpgate's speed. docs/performance.md has the method."""

@@ -1,0 +1,1 @@
+"""What humpgate's latency is compared with."""

@@ -1,0 +1,53 @@
+"""Site files for the stand: the ore yard's equipment and settings, on free ports."""
+
+from pathlib import Path
+
+from humpgate.config.loader import TEMPLATES
+from humpgate.simulators.wire.ports import LOOPBACK, free_ports
+
+_POSITION = """
+[positions.{name}]
+controller = "predictive"
+plc = "main"
+gradient_permille = 12.0
+default_target_mps = 4.0
+default_wagon = {{ type = "gondola", mass_t = 60.0 }}
+retarders = [
+  {{ name = "r1", type = "heavy", start_m = 0.0, fallback_stage = 1 }},
+  {{ name = "r2", type = "heavy", start_m = 13.5, fallback_stage = 1 }},
+]
+{sensor}
+"""
+_RADAR = 'radar = {{ topic = "field/{name}", pickup_m = {pickup_m}, period_ms = 50, lag_s = 0.08 }}'
+_DS2 = 'ds2 = {{ modbus = "trackside", unit = {unit}, address = 0, sensors_m = [{sensor_m}] }}'
+# So near the retarders that a fast cut's first measurement must set a stage.
+_PROBE_M = -3.0
+
+
+def ore_yard(directory: Path) -> Path:
+    return _save(directory, _ore_yard_text())
+
+
+def probed_yard(directory: Path, *, braking: int = 0, radar_probes: int = 0, ds2_probes: int = 0) -> Path:
+    """Positions `p1`, `p2`, … for cuts, and `probe1`, `probe2`, … for measuring latency."""
+    sensors = {f"p{n}": _RADAR.format(name=f"p{n}", pickup_m=-12.0) for n in range(1, braking + 1)}
+    for n in range(1, radar_probes + 1):
+        sensors[f"probe{n}"] = _RADAR.format(name=f"probe{n}", pickup_m=_PROBE_M)
+    for n in range(1, ds2_probes + 1):
+        sensors[f"probe{radar_probes + n}"] = _DS2.format(unit=n, sensor_m=_PROBE_M)
+    positions = (_POSITION.format(name=name, sensor=sensor) for name, sensor in sensors.items())
+    return _save(directory, _ore_yard_text().partition("\n[positions.")[0] + "".join(positions))
+
+
+def _ore_yard_text() -> str:
+    text = (TEMPLATES / "ore-yard" / "site.toml").read_text(encoding="utf-8")
+    for usual, free in zip((1883, 4840, 5020), free_ports(3), strict=True):
+        text = text.replace(f'{LOOPBACK}:{usual}"', f'{LOOPBACK}:{free}"')
+    return text
+
+
+def _save(directory: Path, text: str) -> Path:
+    directory.mkdir(parents=True, exist_ok=True)
+    path = directory / "site.toml"
+    path.write_text(text, encoding="utf-8")
+    return path

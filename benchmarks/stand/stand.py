@@ -1,0 +1,118 @@
+"""Serves a site from `sites.probed_yard`, and notes when each write reaches the PLC."""
+
+import asyncio
+import gc
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from itertools import pairwise
+from pathlib import Path
+from typing import NoReturn, Self
+
+from benchmarks.stand import packets
+from benchmarks.stand.lanes import BrakingLane, Lane
+from benchmarks.stand.probes import Ds2Probe, Probe, RadarProbe
+from benchmarks.stand.radar import Radar
+from humpgate.config.loader import load_site
+from humpgate.service.runner import cancel_all
+from humpgate.simulators.plant.plant import Plant
+from humpgate.simulators.plant.plc import PlcProgram
+from humpgate.simulators.wire.broker import Broker
+from humpgate.simulators.wire.field import FieldUnits
+from humpgate.simulators.wire.plc import PlcServer, Write
+
+SCAN_S = 0.047
+"""Out of step with the radars, so that no position always waits for the scan."""
+ANSWER_WITHIN_S = 0.5
+
+
+class Window:
+    """A stretch of time in which to measure."""
+
+    def __init__(self) -> None:
+        self.start, self.end = time.monotonic(), float("inf")
+
+    def __contains__(self, t: float) -> bool:
+        return self.start <= t <= self.end
+
+    @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+
+class Stand:
+    def __init__(self, path: Path) -> None:
+        self.path, self.site = path, load_site(path)
+        self.writes: list[Write] = []
+        self.braking: list[BrakingLane] = []
+        self.probes: dict[str, Probe] = {}
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(Broker(self.site.mqtt))
+            lanes = await self._add_positions(stack)
+            plant = Plant(self.site, seed=0)
+            plant.positions = {name: lane.plant.positions[name] for name, lane in lanes.items()}
+            self.plc = PlcServer(self.site, "main", PlcProgram(self.site, "main", plant), time.monotonic)
+            self.plc.on_write = self._hear
+            await stack.enter_async_context(self.plc)
+            for lane in lanes.values():
+                lane.start()
+                stack.callback(lane.stop)
+            jobs = [self._scan(), *(probe.run() for probe in self.probes.values())]
+            stack.push_async_callback(cancel_all, [asyncio.create_task(job) for job in jobs])
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._stack.aclose()
+
+    def start_cuts(self, within_s: float) -> None:
+        for index, lane in enumerate(self.braking):
+            lane.cuts_from = time.monotonic() + within_s * index / len(self.braking)
+
+    @asynccontextmanager
+    async def measuring(self) -> AsyncIterator[Window]:
+        # A pause of ours would be taken for the contender's.
+        gc.disable()
+        try:
+            yield (window := Window())
+            window.end = time.monotonic()
+            await asyncio.sleep(ANSWER_WITHIN_S)
+        finally:
+            gc.enable()
+
+    def latencies_s(self, window: Window) -> list[float]:
+        """Infinite for a trigger that got no stage."""
+        return [t.latency_s for probe in self.probes.values() for t in probe.triggers if t.at in window]
+
+    def longest_heartbeat_gap_s(self, window: Window) -> float:
+        beats = [write.t for write in self.writes if write.point.role == "heartbeat" and write.t in window]
+        return max(later - earlier for earlier, later in pairwise([window.start, *beats, window.end]))
+
+    async def _add_positions(self, stack: AsyncExitStack) -> dict[str, Lane]:
+        site, lanes = self.site, {}
+        connection = stack.enter_context(packets.connect(site.mqtt))
+        polled = {name: position for name, position in site.positions.items() if position.ds2}
+        field = await stack.enter_async_context(FieldUnits(site.model_copy(update={"positions": polled}), 0))
+        for name in site.positions:
+            if not name.startswith("probe"):
+                self.braking.append(BrakingLane(site, name, connection))
+            elif name in polled:
+                self.probes[name] = Ds2Probe(name, field.ds2[name])
+            else:
+                self.probes[name] = RadarProbe(name, Radar(connection, f"field/{name}"))
+            lanes[name] = Lane(site, name) if name in self.probes else self.braking[-1]
+        return lanes
+
+    async def _scan(self) -> NoReturn:
+        while True:
+            await self.plc.scan()
+            await asyncio.sleep(SCAN_S)
+
+    def _hear(self, write: Write) -> None:
+        self.writes.append(write)
+        point = write.point
+        if point.role == "stage_command" and point.retarder == 0 and point.position in self.probes:
+            self.probes[point.position].hear_stage(write.value, write.t)
