@@ -109,13 +109,14 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
         if still_there or may_be_longer:
             return Progress.ROLLING if now - cut.fusion.measured_at < _GIVE_UP_S else Progress.GONE
 
+    since_left_s = now - (cut.left_at or now)
     # A pulse after the exit measures the exit speed, so one that comes soon is worth waiting for.
     last_pulse_m = layout.sensors_m[-1] + cut.consist.length_m if layout.sensors_m else -math.inf
-    waiting = cut.fusion.measured_x < cut.exit_m < last_pulse_m and now - cut.left_at < _RESULT_WAIT_S
+    waiting = cut.fusion.measured_x < cut.exit_m < last_pulse_m and since_left_s < _RESULT_WAIT_S
     if waiting:
         return Progress.ROLLING
     in_view = motion.x < last_pulse_m + 2 or (in_radar and beyond_m < 4 * _RADAR_OVERSHOOT_M)
-    return Progress.SETTLED if in_view and now - cut.left_at < 30 else Progress.GONE
+    return Progress.SETTLED if in_view and since_left_s < 30 else Progress.GONE
 
 
 def _missed_pulses(cut: Cut, motion: Motion) -> int:

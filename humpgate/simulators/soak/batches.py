@@ -104,7 +104,8 @@ class _Journal:
 
     def _record(self, event: Event, decisions: list[Decision]) -> None:
         if self._bench.gateway_runs:
-            self._records += [(event.t, item) for item in (event, *decisions)]
+            self._records.append((event.t, event))
+            self._records += ((event.t, decision) for decision in decisions)
         if len(self._records) >= _RECORDS_PER_COMMIT:
             self._commit()
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from humpgate.simulators.soak.bench import Bench
+from humpgate.simulators.soak.bench import BROKER, Bench
 from humpgate.simulators.soak.rides import Ride
 from humpgate.simulators.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
 
@@ -98,11 +98,14 @@ class ResumeJudge(_Judge):
         self._cut_off_at = self._down_at = self._excused_at = self._troubled_at = bench.plant.now
         self._returning = self._judged = False
         self._excuse: str | None = None
+        self._had_cut_at = float("-inf")
 
     def look(self, now: float, permitted: bool, hazard: bool) -> None:
         bench, name, score = self._bench, self._name, self._score
         if hazard or self._true.visits:
             self._troubled_at = now
+        if self._true.visits:
+            self._had_cut_at = now
         if name in bench.cut_off:
             self._cut_off_at = now
         if name in bench.cut_off or name in bench.blind:
@@ -145,4 +148,7 @@ class ResumeJudge(_Judge):
         ]
         if held and now - self._troubled_at < ALARM_MAY_LINGER_S:
             return f"the heartbeat was back, but the alarm {min(held)} held the permit"
+        unheard = bench.real_time and bench.outages_of([BROKER], now - RESUME_WITHIN_S, now)
+        if unheard and now - self._had_cut_at < RESUME_WITHIN_S:
+            return "the heartbeat was back, a cut was in the position, and no alarm could pass the broker"
         return None

@@ -98,7 +98,7 @@ def _connect(rig: Rig, bench: LiveBench, shift: Shift) -> None:
         server.on_write = partial(on_write, HeartbeatJudge(bench, name, shift.tally["one-commander"]))
 
 
-async def _first_of(tasks: list[asyncio.Task[object]]) -> None:
+async def _first_of(tasks: list[asyncio.Task[None]]) -> None:
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     done.pop().result()
 
