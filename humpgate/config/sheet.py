@@ -19,6 +19,7 @@ _MAX_COLUMNS = 100
 _MAX_UNPACKED_BYTES = 20 * 2**20
 _HEADER_WITHIN_ROWS = 50
 _MAX_PROBLEMS = 50
+_UNIT = re.compile(r"[(\[]?(|-|m|t|м|т)[)\]]?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 
 Headings = Mapping[str, Sequence[str]]
@@ -33,7 +34,7 @@ class Row:
 
 
 def read_sheet(path: Path, what: str, headings: Headings) -> list[Row]:
-    """The filled rows below the header. Titles, other columns and repeated headers are passed over."""
+    """The filled rows below the header. Titles, units, other columns and repeated headers are passed over."""
     missing = list(headings)
     for grid in _grids(path, what):
         for index, cells in enumerate(grid[:_HEADER_WITHIN_ROWS]):
@@ -77,6 +78,8 @@ def _rows_below(
         found = {name: cells[at[0]] if at[0] < len(cells) else "" for name, at in columns.items()}
         if any(cells[len(grid[header]) :]):
             problems.append((number, "it has more cells than the header; quote values that hold a comma"))
+        elif number == header + 2 and all(map(_UNIT.fullmatch, found.values())):
+            continue
         elif any(found.values()) and cells != grid[header] and not cells[0].startswith("# "):
             rows.append(Row(number, found))
     refuse_rows(path, problems)

@@ -29,6 +29,7 @@ def test_the_bundled_train_has_57_wagons():
     [
         CLEAN,
         CLEAN.upper(),
+        CLEAN.replace(HEADER, HEADER + "-,,,(t)\n"),
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         ("Поезд 2041, сортировочный листок\n\n" + CLEAN.replace("\n", "\n,,,\n")).encode("cp1251"),
@@ -36,7 +37,17 @@ def test_the_bundled_train_has_57_wagons():
         'x,Mass (t),Type,Track,Cut\nx,24 t,gondola,03,1\n,"80,5",gondola,12.0,2.0\n,60,gondola,12,2\n',
         HEADER + "1,3,gondola,24\n" + HEADER + "2,12,gondola,80.5\n2,12,gondola,60\n",
     ],
-    ids=["clean", "capitals", "semicolons", "utf-16", "title", "russian", "other columns", "second page"],
+    ids=[
+        "clean",
+        "capitals",
+        "units",
+        "semicolons",
+        "utf-16",
+        "title",
+        "russian",
+        "other columns",
+        "second page",
+    ],
 )
 def test_lists_as_spreadsheets_save_them_give_the_same_train(tmp_path, data):
     assert load(tmp_path, data) == EXPECTED

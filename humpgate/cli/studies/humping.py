@@ -9,7 +9,7 @@ from humpgate.cli.options import AsJson, PlotDirectory, Seed
 
 
 def humping(
-    trains: Annotated[int, typer.Option(min=1, max=10_000, help="Design trains for each method.")] = 5,
+    trains: Annotated[int, typer.Option(min=1, max=10_000, help="Design trains for each method.")] = 4,
     method: Annotated[
         list[str] | None,
         typer.Option(
