@@ -46,7 +46,7 @@ class Office:
             paper.cuts_since += 1
             if cut_id == ride.id and paper.wagons == ride.arrival.cut.listed:
                 restarts = self._bench.outages_of([GATEWAY], paper.sent_at, ride.sent_at)
-                paper.fulfilled = True
+                paper.fulfilled, ride.announced_at = True, paper.sent_at
                 ride.announced = paper.confirmed and not restarts
             elif cut_id not in rolling:
                 ride.false_papers.append(paper.wagons)

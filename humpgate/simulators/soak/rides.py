@@ -32,6 +32,7 @@ class Ride:
     sent_at: float
     announced: bool = False
     """Truthfully, and the gateway has confirmed it."""
+    announced_at: float = math.inf
     false_papers: list[tuple[Wagon, ...]] = field(default_factory=list)
     """Announcements that the gateway may take for this cut's, and which do not describe it."""
     behind: "Ride | None" = None

@@ -109,10 +109,11 @@ class ResultJudge:
             return None
         if types_of(ride.arrival.cut.listed) in map(types_of, ride.false_papers):
             return "a stray announcement or cut had the same wagons"
-        faults = ride.faults + self._schedule.around(name, ride.sent_at, ride.gone_at)
-        if bench.outages_of(bench.sensor_path(name), ride.sent_at, ride.gone_at) or _HIDE_THE_AXLES & set(
-            faults
-        ):
+        # From the announcement on, since a cut that came out of turn had to be told apart too.
+        faults = ride.faults + self._schedule.around(name, ride.announced_at, ride.gone_at)
+        if bench.outages_of(
+            bench.sensor_path(name), ride.announced_at, ride.gone_at
+        ) or _HIDE_THE_AXLES & set(faults):
             return "an announcement was stray, and another fault hid the cut's axles"
         if bench.site.positions[name].ds2 is None:
             return "an announcement was stray, and the position counts no axles"
