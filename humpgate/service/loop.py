@@ -9,6 +9,7 @@ from humpgate.control.core import Core
 from humpgate.control.decisions import Decision
 from humpgate.control.events import AxlePassed, Event, RadarSample, Trouble, Wake
 from humpgate.service.plcs import Plcs
+from humpgate.service.runner import busy_s
 from humpgate.service.vitals import Vitals
 
 
@@ -42,7 +43,7 @@ class ControlLoop:
             self.failed.set_exception(error)
             decisions = []
         self._vitals.latency.add(time.monotonic() - event.t)
-        if isinstance(event, AxlePassed | RadarSample):
+        if isinstance(event, (RadarSample, AxlePassed)):
             self._vitals.sensor_age.add(event.t - event.at)
         self._tell(event, decisions)
 
@@ -51,7 +52,7 @@ class ControlLoop:
         self._vitals.loop_lag.add(now - self._due)
         self._due = math.inf
         beat_is_due = now >= self._next_beat
-        if beat_is_due and self._vitals.judge(now, now - self._next_beat):
+        if beat_is_due and self._vitals.judge(now, now - self._next_beat, time.thread_time(), busy_s()):
             self.handle(Trouble(now, "overload", bool(self._vitals.overload), detail=self._vitals.overload))
         if now >= self.core.next_wake:
             self.handle(Wake(now))

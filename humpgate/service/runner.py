@@ -4,6 +4,7 @@ import asyncio
 import select
 import selectors
 import signal
+import time
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, TypeVar
 
@@ -13,12 +14,31 @@ _Result = TypeVar("_Result")
 class _FineSelector(selectors.DefaultSelector):
     """epoll rounds a time-out up to whole milliseconds. `select` on its descriptor keeps microseconds."""
 
+    waited_s = 0.0
+
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout is not None and timeout > 0:
-            if not select.select([self.fileno()], [], [], timeout)[0]:
+            began = time.monotonic()
+            ready = select.select([self.fileno()], [], [], timeout)[0]
+            self.waited_s += time.monotonic() - began
+            if not ready:
                 return []
             timeout = 0
         return super().select(timeout)
+
+
+class _RealTimeLoop(asyncio.SelectorEventLoop):
+    def __init__(self) -> None:
+        self.selector = _FineSelector()
+        super().__init__(self.selector)
+
+
+def busy_s() -> float:
+    """A clock that runs while the event loop has work, whether or not the machine gives it a core."""
+    loop = asyncio.get_running_loop()
+    return (
+        time.monotonic() - loop.selector.waited_s if isinstance(loop, _RealTimeLoop) else time.thread_time()
+    )
 
 
 def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, _Result]]) -> _Result:
@@ -31,7 +51,7 @@ def run_until_signalled(main: Callable[[asyncio.Event], Coroutine[Any, Any, _Res
                 asyncio.get_running_loop().add_signal_handler(number, stop.set)
         return await main(stop)
 
-    with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(_FineSelector())) as runner:
+    with asyncio.Runner(loop_factory=_RealTimeLoop) as runner:
         return runner.run(start())
 
 

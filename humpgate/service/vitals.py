@@ -1,7 +1,6 @@
 """How the control loop itself is doing: its delays, its load, and whether it is overloaded."""
 
 import math
-import time
 from bisect import bisect_left
 from itertools import accumulate
 
@@ -50,9 +49,9 @@ class Vitals:
         self.load = 0.0
         self.overload = ""
         """Why the loop is overloaded; empty when it is not."""
-        self._usual_lag_s = 0.0
+        self._usual_lag_s = self._busy_share = 0.0
         self._judged_at: float | None = None
-        self._cpu_s = self._calm_at = 0.0
+        self._cpu_s = self._busy_s = self._calm_at = 0.0
 
     def spreads(self) -> dict[str, Spread]:
         return {name: getattr(self, name).spread() for name in ("latency", "loop_lag", "sensor_age")}
@@ -61,15 +60,15 @@ class Vitals:
         for histogram in (self.latency, self.loop_lag, self.sensor_age):
             histogram.clear()
 
-    def judge(self, now: float, lag_s: float, cpu_s: float | None = None) -> bool:
+    def judge(self, now: float, lag_s: float, cpu_s: float, busy_s: float) -> bool:
         """Take in how late a heartbeat came. True when an overload has just begun or ended."""
-        cpu_s = time.thread_time() if cpu_s is None else cpu_s
         if self._judged_at is not None and (elapsed := now - self._judged_at) > 0:
             weight = 1 - math.exp(-elapsed / SMOOTHING_S)
             self.load += weight * ((cpu_s - self._cpu_s) / elapsed - self.load)
+            self._busy_share += weight * ((busy_s - self._busy_s) / elapsed - self._busy_share)
             # Capped, so that one stall does not pass for the rule.
             self._usual_lag_s += weight * (min(lag_s, 2 * LONGEST_USUAL_LAG_S) - self._usual_lag_s)
-        self._judged_at, self._cpu_s = now, cpu_s
+        self._judged_at, self._cpu_s, self._busy_s = now, cpu_s, busy_s
 
         was_overloaded = bool(self.overload)
         if reason := self._reason(lag_s):
@@ -83,6 +82,6 @@ class Vitals:
             return f"it stood still for {lag_s:.2f} s"
         if self._usual_lag_s > LONGEST_USUAL_LAG_S:
             return f"its timers keep firing over {1000 * LONGEST_USUAL_LAG_S:.0f} ms late"
-        if self.load > HIGHEST_LOAD:
-            return "it uses a whole core"
+        if self._busy_share > HIGHEST_LOAD:
+            return f"it never idles, with {100 * self.load:.0f} % of a core"
         return ""

@@ -3,12 +3,12 @@ import pytest
 from humpgate.service.vitals import Histogram, Vitals
 
 
-def overloads(lags_s, load=0.1):
+def overloads(lags_s, load=0.1, busy=None):
     """Whether the loop counts as overloaded after each heartbeat."""
     vitals, now, verdicts = Vitals(), 0.0, []
     for lag_s in lags_s:
         now += 0.1 + lag_s
-        vitals.judge(now, lag_s, cpu_s=load * now)
+        vitals.judge(now, lag_s, cpu_s=load * now, busy_s=(busy or load) * now)
         verdicts.append(bool(vitals.overload))
     return verdicts
 
@@ -28,6 +28,11 @@ def test_steady_lag_is_an_overload():
 
 def test_a_loop_that_never_idles_is_overloaded_though_its_timers_are_on_time():
     assert overloads([0.001] * 40, load=1.0)[-1]
+
+
+def test_a_loop_that_other_processes_starve_is_overloaded_though_it_uses_little_of_a_core():
+    assert overloads([0.001] * 40, load=0.3, busy=1.0)[-1]
+    assert not any(overloads([0.001] * 40, load=0.3, busy=0.7))
 
 
 def test_quantiles_are_within_a_tenth():

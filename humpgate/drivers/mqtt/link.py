@@ -8,21 +8,14 @@ from typing import NamedTuple
 
 import aiomqtt
 import structlog
-from paho.mqtt.client import MQTTMessage
 
 from humpgate.config.mqtt import Mqtt
+from humpgate.drivers.mqtt.inbox import Message as Message
 from humpgate.drivers.mqtt.refusals import BrokerTrouble, explain
 from humpgate.drivers.mqtt.session import Session
 from humpgate.drivers.reconnect import Reconnector
 
 log = structlog.get_logger()
-
-
-class Message(NamedTuple):
-    topic: str
-    payload: bytes
-    retained: bool
-    """The broker had stored it, so it may be of any age."""
 
 
 class Will(NamedTuple):
@@ -36,7 +29,7 @@ Handler = Callable[[Message], None]
 
 
 class MqttLink:
-    """Handlers are called straight from the socket, one message per turn of the event loop.
+    """Handlers are called straight from the socket, for a few kilobytes per turn of the event loop.
 
     So nothing queues here, and a flood cannot starve other tasks. It does delay the other topics of the
     same link: give traffic that must not wait a link of its own.
@@ -145,12 +138,11 @@ class MqttLink:
         self.counters["dropped" if message_id is None else "published"] += 1
         return message_id
 
-    def _dispatch(self, message: MQTTMessage) -> None:
+    def _dispatch(self, message: Message) -> None:
         self.counters["received"] += 1
         try:
-            topic = message.topic
-            if handler := self._exact.get(topic) or self._wildcard_handler(topic):
-                handler(Message(topic, bytes(message.payload), bool(message.retain)))
+            if handler := self._exact.get(message.topic) or self._wildcard_handler(message.topic):
+                handler(message)
         except Exception:
             # One bad message must not cost the connection, nor a stream of them the log.
             self.counters["handler_errors"] += 1

@@ -14,14 +14,18 @@ from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
 
 from humpgate.config.mqtt import Mqtt
+from humpgate.drivers.mqtt.inbox import Inbox, Message
 from humpgate.drivers.reconnect import LinkError
 
 KEEPALIVE_S = 3
 PING_S = 0.5
 MAX_UNSENT_BYTES = 2_000_000
 MAX_UNCONFIRMED = 1000
+# So little that timers and other sockets never wait long for one turn's messages.
+READ_BYTES = 2048
 _NO_TOPIC = "humpgate/ping"
 _CLOSED = "the broker closed the connection"
 
@@ -34,7 +38,7 @@ class Session(aiomqtt.Client):
         tls: ssl.SSLContext | None,
         identifier: str,
         will: aiomqtt.Will | None,
-        receive: Callable[[MQTTMessage], None],
+        receive: Callable[[Message], None],
     ) -> None:
         super().__init__(
             *settings.address,
@@ -54,6 +58,10 @@ class Session(aiomqtt.Client):
         # While this is set, paho builds costly arguments for it after every message, also at QoS 0.
         self._client.on_publish = None
         self._receive = receive
+        self._inbox, self._for_paho = Inbox(), bytearray()
+        self._from_socket, self._paho_read = self._client._sock_recv, self._client.loop_read
+        self._client._sock_recv = self._hand_over  # type: ignore[method-assign]
+        self._client.loop_read = self._read  # type: ignore[method-assign, assignment]
         self._loop_thread = threading.get_ident()
         self._answers: dict[int, asyncio.Future[bool]] = {}
         self._unsent_bytes = 0
@@ -140,6 +148,32 @@ class Session(aiomqtt.Client):
         if self._closed:
             self.close()
 
+    def _read(self) -> None:
+        try:
+            data = self._from_socket(READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self._client._loop_rc_handle(MQTTErrorCode.MQTT_ERR_CONN_LOST)
+        for packet in self._inbox.take(data):
+            if self._client.socket() is None:
+                return
+            if isinstance(packet, Message):
+                self._unanswered_pings = 0
+                self._receive(packet)
+            else:
+                self._for_paho += packet
+                self._paho_read()
+
+    def _hand_over(self, bufsize: int) -> bytes:
+        """Stands in for the socket when paho reads."""
+        if not (data := bytes(self._for_paho[:bufsize])):
+            raise BlockingIOError
+        del self._for_paho[:bufsize]
+        return data
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         if threading.get_ident() != self._loop_thread:
             self._loop.call_soon_threadsafe(self._on_socket_register_write, client, userdata, sock)
@@ -154,7 +188,8 @@ class Session(aiomqtt.Client):
 
     def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
         self._unanswered_pings = 0
-        self._receive(message)
+        topic = message._topic.decode(errors="replace")
+        self._receive(Message(topic, bytes(message.payload), bool(message.retain)))
 
     def _on_publish(self, client: Any, userdata: Any, mid: int, *_: Any, **__: Any) -> None:
         if (answer := self._answers.get(mid)) and not answer.done():

@@ -108,7 +108,7 @@ class Decoder:
 
     def _number(self, values: Values, name: str) -> float:
         value = values.get(name)
-        if isinstance(value, bool) or not isinstance(value, int | float):
+        if type(value) is not int and type(value) is not float:
             raise BadData("malformed", f"{self.layout[name].key or name} is missing, or not a number")
         # Written so that NaN fails too.
         if not -_LARGEST < value < _LARGEST:

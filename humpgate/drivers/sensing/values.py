@@ -1,8 +1,10 @@
 """Takes a unit's fields, still unscaled, out of a block of registers or a JSON message."""
 
-import json
+import codecs
 import struct
 from collections.abc import Mapping
+
+from pydantic_core import from_json
 
 from humpgate.config.fields import Quantity
 
@@ -57,7 +59,7 @@ class MessageReader:
             )
         try:
             # Firmware in C often sends a string's final zero.
-            document = json.loads(payload.rstrip(b"\0"))
+            document = from_json(payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"))
         except ValueError:
             raise BadData("malformed", "the message is not JSON") from None
         values: Values = {}
