@@ -117,15 +117,21 @@ def test_a_higher_cost_of_hard_couplings_aims_lower_and_expects_more_gap():
 
 
 def test_free_length_is_counted_until_a_reading_shows_the_cut():
-    ledger, rolling = Ledger(400, 300), Aim(2, 0, 0, 200)
-    ledger.send(0, 14, rolling)
-    ledger.send(60, 28, rolling)
+    ledger, rolling = Ledger(400, 300), Aim(2, 0, 0, 280, 200)
+    ledger.send(0, 14, rolling, 2)
+    ledger.send(60, 28, rolling, 2)
     ledger.read(100, 300)
     assert ledger.room.free_m == 258
     ledger.read(170, 240)  # the first has stopped 46 m short, and the second still rolls
     assert ledger.room.free_m == 212
     ledger.read(230, 215)
     assert ledger.room.free_m == 215
+
+
+def test_a_cut_that_left_too_slowly_shortens_the_free_length_at_once():
+    ledger = Ledger(400, 400)
+    ledger.send(0, 14, Aim(4, 0, 0, 386, 200), 2)
+    assert ledger.room.free_m == pytest.approx(386 / 4, abs=15)
 
 
 def test_a_cut_is_linked_to_an_earlier_one_beyond_where_its_neighbour_turns_off():

@@ -30,6 +30,7 @@ class Aim:
     gap_m: float
     """How far short of the standing wagons it stops, on average."""
     gap_sigma_m: float
+    run_m: float
     rolls_s: float
     """Until it couples or stops."""
 
@@ -61,7 +62,7 @@ def aim(hump: Hump, course: Course, room: Room, weather: Weather, resistance: fl
     arrival = _best_arrival(gentle, spread, hump.hard_coupling_cost_m * slowing)
     speed = max(hump.min_exit_mps, exit_for(arrival))
     gap_m, gap_sigma_m = (min(run_m, each / slowing) for each in _shortfall(arrival, spread))
-    return Aim(speed, gap_m, gap_sigma_m, 2 * run_m / (speed + math.sqrt(twice_g * max(0, arrival))))
+    return Aim(speed, gap_m, gap_sigma_m, run_m, 2 * run_m / (speed + math.sqrt(twice_g * max(0, arrival))))
 
 
 def _best_arrival(gentle: float, spread: float, hard_cost: float) -> float:

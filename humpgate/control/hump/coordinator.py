@@ -162,7 +162,8 @@ class Coordinator:
         elif cut.status == "rolling" and index >= cut.passed:
             cut.leave(index, result.exited_at, result.exit_mps)
             if cut.passed == len(cut.route.stops):
-                self.planning.ledgers[cut.route.track].send(t, cut.length_m, cut.aim(self.planning.weather))
+                aimed = cut.aim(self.planning.weather)
+                self.planning.ledgers[cut.route.track].send(t, cut.length_m, aimed, result.exit_mps)
                 self.train.rolling.remove(cut)
                 self._out += withdraw(t, [cut])  # from any position that did not recognise it
         self._bulletin.plan_changed, self._tick_due = True, t

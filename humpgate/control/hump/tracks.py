@@ -8,6 +8,7 @@ from humpgate.control.hump.aiming import Aim, Room
 _READING_SIGMA_M = 3.0
 _GAP_SHARE = 0.25
 """Of a rolling cut's expected gap. It is as apt to push older gaps shut, and mostly it leaves none."""
+_USUAL_ERROR_MPS = 0.1
 _MOST_REMEMBERED = 300
 
 
@@ -16,6 +17,7 @@ class _Sent:
     left_at: float
     length_m: float
     aim: Aim
+    short_m: float
 
 
 class Ledger:
@@ -29,8 +31,10 @@ class Ledger:
         """A node gives every change, so that no news means that the reading still holds."""
         self.room = Room(free_m, _READING_SIGMA_M)
 
-    def send(self, t: float, length_m: float, aim: Aim) -> None:
-        self._sent = [*self._sent[-_MOST_REMEMBERED:], _Sent(t, length_m, aim)]
+    def send(self, t: float, length_m: float, aim: Aim, exit_mps: float) -> None:
+        """A cut has left the yard position. If it left too slowly, it will surely stop that much shorter."""
+        short_m = aim.run_m * max(0.0, 1 - ((exit_mps + _USUAL_ERROR_MPS) / aim.exit_mps) ** 2)
+        self._sent = [*self._sent[-_MOST_REMEMBERED:], _Sent(t, length_m, aim, short_m)]
         self._reckon()
 
     def read(self, t: float, free_m: float) -> None:
@@ -56,6 +60,8 @@ class Ledger:
             self.read(t, self._read_m)
 
     def _reckon(self) -> None:
-        free_m = self._read_m - sum(sent.length_m + _GAP_SHARE * sent.aim.gap_m for sent in self._sent)
+        free_m = self._read_m - sum(
+            sent.length_m + sent.short_m + _GAP_SHARE * sent.aim.gap_m for sent in self._sent
+        )
         sigma_m = math.hypot(_READING_SIGMA_M, *(sent.aim.gap_sigma_m for sent in self._sent))
         self.room = Room(max(0.0, free_m), sigma_m)

@@ -56,7 +56,7 @@ class _Bowl:
         target = aim(hump_of(site), course, ledger.room, weather, measured, _MEASURED_SIGMA_N_PER_KN)
         body.v = gauss(target.exit_mps, EXIT_SIGMA_MPS)
         track.receive(body, self._now, conditions)
-        ledger.send(self._now, course.length_m, target)
+        ledger.send(self._now, course.length_m, target, body.v)
 
     def _wait(self, seconds: float, train: DesignTrain) -> None:
         until = self._now + seconds
