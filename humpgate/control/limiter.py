@@ -67,16 +67,16 @@ class Caps:
         """Stretches of the cut's coordinate on which a retarder is capped, widened at each end."""
         return [(start - lead_m, end + trail_m, cap) for start, end, cap in self._zones[index]]
 
-    def at(self, index: int, x: float, v: float, doubt_m: float) -> tuple[int, float]:
+    def at(self, index: int, x: float, v: float, doubt_m: float, unproven_m: float) -> tuple[int, float]:
         """The highest stage to command now, and how far the cut rolls before that may change.
 
-        The force must have fallen by the time that a light axle arrives.
+        The force must have fallen by the time that a light axle arrives. The cut may be `unproven_m` short of x.
         """
         retarder = self._layout.retarders[index]
         cap, clear_m = retarder.top_stage, math.inf
         margin_m = _CLEARANCE_M + 3 * doubt_m
         for start, end, zone_cap in self._zones[index]:
-            start, end = start - margin_m - v * retarder.release_s, end + margin_m
+            start, end = start - margin_m - v * retarder.release_s, end + margin_m + unproven_m
             if x < start:
                 return cap, min(clear_m, start - x)
             if x <= end:

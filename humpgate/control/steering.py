@@ -11,6 +11,7 @@ from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 
 _CLEARANCE_M = 0.3
+_BLIND_S = 1.5
 
 
 @dataclass(slots=True)
@@ -51,6 +52,8 @@ class Steering:
             tail_m = motion.x - cut.consist.length_m - _CLEARANCE_M - min(3 * doubt_m, 3.0)
             if tail_m > retarders[-1].end_m:
                 continue
+            # A cut that nothing has measured for a while may have been stopped meanwhile.
+            unproven_m = (motion.x - cut.fusion.measured_x) * (now - cut.fusion.measured_at > _BLIND_S)
             wanted, due = self._wanted(cut, motion)
             wake = min(wake, due)
             for index, retarder in enumerate(retarders):
@@ -61,7 +64,7 @@ class Steering:
                 elif not cut.confirmed or motion.x + motion.v * retarder.release_s + 1 < retarder.start_m:
                     continue
                 if stages[index]:
-                    cap, clear_m = cut.caps.at(index, motion.x, motion.v, doubt_m)
+                    cap, clear_m = cut.caps.at(index, motion.x, motion.v, doubt_m, unproven_m)
                     stages[index] = min(stages[index], cap)
                     clear_m = min(clear_m, retarder.end_m - tail_m)
                     wake = min(wake, now + 0.005 + clear_m / max(motion.v, 0.1))
