@@ -91,6 +91,7 @@ class Gateway:
             topic.model.model_rebuild()
         # What exists now stays for good. Collecting it again and again would pause the loop for 30 ms.
         gc.freeze()
+        gc.enable()
         self.journal.start()
         self.publisher.resume()
         self.loop.start(self.plcs)

@@ -1,5 +1,6 @@
 """`humpgate run`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,8 @@ def run(
     ] = None,
 ) -> None:
     """Run the gateway."""
+    # Loading makes much that lasts and little garbage. The gateway resumes collecting once it has started.
+    gc.disable()
     from humpgate.service.gateway import run_gateway
     from humpgate.service.logs import configure_logs
 

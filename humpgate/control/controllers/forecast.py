@@ -42,33 +42,40 @@ class Capacity:
 
     def __init__(self, cut: Cut, motion: Motion) -> None:
         self._cut = cut
-        self._motion = motion
         state = self._state = cut.estimator.state
         self.diagram = Diagram(cut.consist.axles_m, [state[i] for i in cut.estimator.dynamics.bogie_index])
         self._per_axle_metre = []
-        for valve in cut.context.valves:
+        self._zones = []
+        for index, valve in enumerate(cut.context.valves):
+            retarder = valve.retarder
+            lead_m = 0.5 + motion.v * (retarder.release_s - retarder.overrun_s)
+            trail_m = 0.5 + motion.v * (retarder.dead_s + retarder.apply_lag_s)
+            self._zones.append(cut.caps.zones(index, lead_m, trail_m))
             gains = LEARNED + valve.block + learning.STAGE_1 - 1
             share = state[GRIP] * valve.supply * valve.obeys
             self._per_axle_metre.append(
                 [
-                    cut.consist.deceleration_per_axle(valve.retarder, stage) * state[gains + stage] * share
-                    for stage in range(valve.retarder.top_stage + 1)
+                    cut.consist.deceleration_per_axle(retarder, stage) * state[gains + stage] * share
+                    for stage in range(len(retarder.forces_kn))
                 ]
             )
 
     def between(self, index: int, start: float, end: float, speed_mps: float) -> list[float]:
         """By stage, for one retarder on a stretch that is passed at about this speed."""
-        retarder, v = self._cut.context.layout.retarders[index], self._motion.v
+        retarder = self._cut.context.layout.retarders[index]
         forces = self._per_axle_metre[index]
         if end <= max(start, retarder.start_m) or start >= retarder.end_m + self._cut.consist.length_m:
             return [0.0] * len(forces)
         law = speed_factor(speed_mps, self._state[LEARNED + learning.FADE])
-        lead_m = 0.5 + v * (retarder.release_s - retarder.overrun_s)
-        zones = self._cut.caps.zones(index, lead_m, 0.5 + v * (retarder.dead_s + retarder.apply_lag_s))
+        zones = self._zones[index]
+        if not zones:
+            axle_metres = self.diagram.between(retarder, start, end) * law
+            return [force * axle_metres for force in forces]
         edges = sorted({start, end, *(edge for zone in zones for edge in zone[:2] if start < edge < end)})
         work = [0.0] * len(forces)
         for low, high in pairwise(edges):
             cap = min([cap for a, b, cap in zones if a <= low and high <= b], default=retarder.top_stage)
             axle_metres = self.diagram.between(retarder, low, high) * law
-            work = [done + forces[min(stage, cap)] * axle_metres for stage, done in enumerate(work)]
+            for stage in range(1, len(work)):
+                work[stage] += forces[stage if stage < cap else cap] * axle_metres
         return work

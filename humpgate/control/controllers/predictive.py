@@ -6,6 +6,7 @@ stage 1 of the last retarder, with few axles left in it and a little track in re
 
 import math
 from functools import cache
+from operator import getitem
 
 from humpgate.control.controllers.forecast import Capacity, coast
 from humpgate.control.controllers.interface import Controller
@@ -140,7 +141,7 @@ class _Plan:
 
         def work(low: float, high: float, speed_mps: float) -> list[float]:
             by_stage = [capacity.between(index, low, high, speed_mps) for index in range(len(valves))]
-            return [sum([by_stage[index][stage] for index, stage in enumerate(rung)]) for rung in ladder]
+            return [sum(map(getitem, by_stage, rung)) for rung in ladder]
 
         self._main = work(start, finish, mean_mps)
         self._finish = work(finish, release, target if finish > start else mean_mps)

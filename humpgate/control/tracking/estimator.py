@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,19 @@ _GRIP_DRIFT_PER_ROOT_S, _PULL_DRIFT_PER_ROOT_S, _SPEED_DRIFT_PER_ROOT_S = 0.01, 
 _SURPRISING_GRIP, _SURPRISING_FORCE = 0.5, 0.2
 
 
+@lru_cache(maxsize=16)
+def _blank(first_bogie: int, vehicle_of_bogie: tuple[int, ...]) -> tuple[Vector, Vector, Vector]:
+    """Mean, covariance and transition of any such cut. Kept, since its first command waits for them."""
+    identity = np.eye(first_bogie + len(vehicle_of_bogie))
+    mean = np.ones(len(identity))
+    mean[:GRIP] = 0
+    covariance = identity * _BOGIE_FRICTION**2
+    covariance[:GRIP, :GRIP] = np.diag(np.square((1, 1, 0, _WANDER, _OWN_PULL)))
+    same_wagon = np.equal.outer(vehicle_of_bogie, vehicle_of_bogie)
+    covariance[first_bogie:, first_bogie:] += same_wagon * _WAGON_FRICTION**2
+    return mean, covariance, identity
+
+
 class Estimator:
     """It stays at the time of its newest measurement, and `at` looks ahead from there."""
 
@@ -48,20 +62,16 @@ class Estimator:
         self.dynamics = Dynamics(layout, consist, valves, self.bogies.start)
         self._learning = learning
         size = self.bogies.stop
-        self.mean = np.ones(size)
-        self.mean[:LEARNED] = (0, 0, 0, 0, 0, grip[0])
+        mean, covariance, identity = _blank(self.bogies.start, tuple(consist.vehicle_of_bogie))
+        self.mean, self.covariance, self._transition = mean.copy(), covariance.copy(), identity.copy()
+        self.mean[GRIP], self.covariance[GRIP, GRIP] = grip[0], grip[1] * grip[1]
         self.mean[self.learned] = learning.mean
-        self.covariance = np.eye(size) * _BOGIE_FRICTION**2
-        self.covariance[:LEARNED, :LEARNED] = np.diag(np.square((1, 1, 0, _WANDER, _OWN_PULL, grip[1])))
         self.covariance[self.learned, self.learned] = learning.covariance
-        same_wagon = np.equal.outer(consist.vehicle_of_bogie, consist.vehicle_of_bogie)
-        self.covariance[self.bogies, self.bogies] += same_wagon * _WAGON_FRICTION**2
         self.state: list[float] = self.mean.tolist()
         self.effort = np.zeros(size)
         """How much each element of the state has mattered to the speed so far."""
         self.motion = self._ahead = Motion(0.0, 0.0, 0.0)
         self.halted = False
-        self._transition = np.eye(size)
         self._by_grip = (0.0, 0.0)
 
     def place(

@@ -63,10 +63,9 @@ def measure_grip(estimator: Estimator, learning: Learning) -> Grip:
     logarithmic = np.zeros(len(state))
     logarithmic[GRIP] = 1 / state[GRIP]
     logarithmic[bogies] = [part / friction for part in parts[bogies]]
+    total = sum(achieved)
     for each in learning.force_indices:
-        logarithmic[LEARNED + each.start : LEARNED + each.stop] = [
-            part / sum(achieved) for part in shares[each]
-        ]
+        logarithmic[LEARNED + each.start : LEARNED + each.stop] = [part / total for part in shares[each]]
     doubt = math.sqrt(max(0.0, logarithmic.dot(estimator.covariance).dot(logarithmic)))
-    ratio = min(10.0, max(0.05, of_cut * sum(achieved) / sum(expected)))
+    ratio = min(10.0, max(0.05, of_cut * total / sum(expected)))
     return Grip(ratio, doubt, ratios(expected), ratios(nameplate))

@@ -75,7 +75,7 @@ class Channel(asyncio.BufferedProtocol):
         self._line = line
         self._counters = counters
         self._framer = (FramerRTU if line.rtu else FramerSocket)(DecodePDU(is_server=False))
-        self._rtu, self._byte_s = line.rtu, line.byte_s
+        self._rtu, self._byte_s, self._timeout_s = line.rtu, line.byte_s, line.timeout_s
         self._gap_s = FRAME_GAP_BYTES * line.byte_s if line.rtu else 0.0
         self._transport: asyncio.Transport | None = None
         self._one_at_a_time = line.rtu or line.parallel_reads == 1
@@ -158,8 +158,8 @@ class Channel(asyncio.BufferedProtocol):
         if not self._pending:
             self._buffer = b""
         self._pending[transaction] = request
-        wire_s = self._line.read_s(request.count)
-        timeout = wire_s + self._line.timeout_s
+        wire_s = self._line.read_s(request.count) if self._byte_s else 0.0
+        timeout = wire_s + self._timeout_s
         patience = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((request.unit, request.count), 0.0)
         hold = timeout if self._one_at_a_time else min(patience, timeout)
         request.timer = asyncio.get_running_loop().call_later(hold, self._give_way, request, timeout - hold)

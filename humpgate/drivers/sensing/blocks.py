@@ -15,10 +15,16 @@ class BlockReader:
             self._slot_bases = [settings.slot_address(slot) - start for slot in range(settings.ring.slots)]
             in_slot = {name: layout.pop(name) for name in EVENT_FIELDS if name in layout}
         self._header, self._slot = RegisterReader(layout), RegisterReader(in_slot)
+        clock = layout.get("time")
+        self._clock_start = 2 * (self._base + (clock.offset or 0)) if clock else 0
+        self._clock_end = self._clock_start + (2 * clock.registers if clock else 0)
         self.slots = len(self._slot_bases)
 
     def header(self, block: bytes) -> Values:
         return self._header.read(block, self._base)
+
+    def without_clock(self, block: bytes) -> bytes:
+        return block[: self._clock_start] + block[self._clock_end :]
 
     def event(self, block: bytes, seq: int, wrap: int) -> Values | None:
         """None when its slot is unused, or holds another event."""

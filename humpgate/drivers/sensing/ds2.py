@@ -13,6 +13,8 @@ from humpgate.drivers.sensing.source import STALE_S, Block, Boots, Clock, Emit, 
 from humpgate.drivers.sensing.values import BadData, Values
 
 ALIVE_EVERY_S = 0.2
+# A block in which only the clock has moved is decoded this often: enough to follow the clock.
+CLOCK_EVERY_S = 0.045
 # Our guess at the delay of a message that carries no time.
 TRANSIT_SIGMA_S = 0.005
 
@@ -30,7 +32,8 @@ class Ds2Source(Source):
     def __init__(self, position: str, settings: Ds2, emit: Emit, now: Clock, counters: Counter[str]) -> None:
         super().__init__(position, settings, emit, now, counters)
         self._runs: Boots[_Run] = Boots(self._start_run, counters)
-        self._last_poll = -math.inf
+        self._last_poll = self._decoded_at = -math.inf
+        self._decoded = b""
         self._unreported: tuple[_Run, tuple[int, ...], float] | None = None
         self._reported_at = -math.inf
         self._faults: tuple[int, ...] = ()
@@ -60,8 +63,11 @@ class Ds2Source(Source):
         return math.inf
 
     def _on_block(self, block: Block) -> None:
+        now, content = block.latest, self._blocks.without_clock(block.data)
+        if content == self._decoded and now - self._decoded_at < CLOCK_EVERY_S:
+            self._last_poll = now
+            return
         status = self._decoder.status(self._blocks.header(block.data))
-        now = block.latest
         run = self._runs.state(status.boot, now)
         # Registers alone cannot show that they are fresh; only a clock that has moved does.
         was_known = run.clock.known
@@ -77,6 +83,7 @@ class Ds2Source(Source):
                 self._refuse(refusal)
         if fresh:
             self._vouch(status, run, now)
+            self._decoded, self._decoded_at = content, now
 
     def _take_slot(
         self, block: Block, status: StatusFrame, run: _Run, seq: int, guess: float, sigma_s: float

@@ -37,9 +37,10 @@ class TruePosition:
 
     @property
     def occupied(self) -> bool:
-        return any(
-            v.body.axles_between(v.origin_m + self.start_m, v.origin_m + self.end_m) for v in self.visits
-        )
+        for visit in self.visits:
+            if visit.body.axles_between(visit.origin_m + self.start_m, visit.origin_m + self.end_m):
+                return True
+        return False
 
     @property
     def stages(self) -> tuple[int, ...]:
