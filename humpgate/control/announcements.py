@@ -24,6 +24,9 @@ class Announcement:
     awaited_at: set[str] = field(default_factory=set)
 
 
+Test = Callable[[Announcement], bool]
+
+
 class Queue:
     def __init__(self, position: str, patience_s: float, on_missing: Callable[[Announcement], None]) -> None:
         self._position = position
@@ -36,9 +39,9 @@ class Queue:
         self._taken: list[Announcement] = []
         """The latest cut's announcement, and all that it took from the queue to reach it."""
         self._disputed = False
-        self._just_refuted: Announcement | None = None
-        self._spare: Announcement | None = None
-        """What the cut before the latest one took, although its axles were other ones."""
+        self._previous: Announcement | None = None
+        """What the cut before the latest one took, although its axles or its weight were other ones."""
+        self._refuted: Announcement | None = None
         self._head_since = 0.0
         self.next_expiry = math.inf
 
@@ -62,11 +65,14 @@ class Queue:
 
     def remove(self, cut_id: str, now: float) -> None:
         self._doubtful = deque((each for each in self._doubtful if each.id != cut_id), _LOOK_AHEAD)
+        self._previous, self._refuted = (
+            a if a and a.id != cut_id else None for a in (self._previous, self._refuted)
+        )
         self._become([each for each in self._waiting if each.id != cut_id], now)
 
     def take(self, now: float) -> None:
         self.close(self._chosen)
-        self._spare, self._just_refuted = self._just_refuted, None
+        self._previous, self._refuted = self._refuted, None
         self._chosen, self._taken = self.head, self._waiting[:1]
         self._become(self._waiting[1:], now)
 
@@ -76,9 +82,7 @@ class Queue:
             self.remove(overdue.id, now)
             self._on_missing(overdue)
 
-    def exchange(
-        self, refuted: Announcement, fits: Callable[[Announcement], bool], now: float
-    ) -> Announcement:
+    def exchange(self, refuted: Announcement, fits: Test, has_the_axles: Test, now: float) -> Announcement:
         """The sensors contradict a cut's announcement. Give it one that fits, or else its first.
 
         Only the latest cut may choose again, and it may do so as often as its evidence grows.
@@ -86,7 +90,10 @@ class Queue:
         if refuted is not self._chosen:
             return refuted
         first, ahead = self._taken[0], list(dict.fromkeys([*self._taken, *self._waiting]))
-        better = next(filter(fits, [*self._doubtful, *ahead[: 1 + _LOOK_AHEAD]]), first)
+        likely = [*self._doubtful, *ahead[: 1 + _LOOK_AHEAD]]
+        # Braking can be odd for other reasons than weight, so axles count for more.
+        by_both = filter(fits, [*likely, *filter(None, [self._previous])])
+        better = next(by_both, None) or next(filter(has_the_axles, [first, *likely]), first)
         count = ahead.index(better) + 1 if better in ahead else 0
         self._chosen, self._disputed = better, True
         # For an earlier cut, the first announcement goes back to waiting.
@@ -94,12 +101,12 @@ class Queue:
         self._become(ahead[count:], now)
         return better
 
-    def reclaim(self, fits: Callable[[Announcement], bool]) -> Announcement | None:
+    def reclaim(self, fits: Test) -> Announcement | None:
         """For a cut that found the queue empty, in case the one before it came out of turn."""
-        if self._spare is None or self._spare not in self._doubtful or not fits(self._spare):
+        if self._previous is None or self._previous not in self._doubtful or not fits(self._previous):
             return None
-        self._doubtful.remove(self._spare)
-        return self._spare
+        self._doubtful.remove(self._previous)
+        return self._previous
 
     def give_back(self, announcement: Announcement | None, now: float) -> None:
         """What took this announcement was no cut."""
@@ -115,13 +122,13 @@ class Queue:
             return
         if announcement in self._doubtful:
             self._doubtful.remove(announcement)
-        elif self._disputed:
-            self._just_refuted = None if axles_fit else announcement
-            self._doubtful.extend(self._taken[:-1] if axles_fit and mass_fits else self._taken)
+        elif self._disputed and announcement is not self._previous:
+            self._refuted = None if axles_fit and mass_fits else announcement
+            self._doubtful.extend(self._taken[:-1] if axles_fit else self._taken)
             for skipped in self._taken[:-1]:
                 self._on_missing(skipped)
-        elif self._doubtful:
-            self._doubtful.popleft()
+        else:
+            self._doubtful.clear()
         self._chosen, self._taken, self._disputed = None, [], False
 
     def _deadline(self, announcement: Announcement) -> float:

@@ -70,7 +70,7 @@ class Caps:
     def at(self, index: int, x: float, v: float, doubt_m: float, unproven_m: float) -> tuple[int, float]:
         """The highest stage to command now, and how far the cut rolls before that may change.
 
-        The force must have fallen by the time that a light axle arrives. The cut may be `unproven_m` short of x.
+        The force must have fallen before a light axle arrives. The cut may be `unproven_m` short of x.
         """
         retarder = self._layout.retarders[index]
         cap, clear_m = retarder.top_stage, math.inf

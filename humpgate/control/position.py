@@ -10,21 +10,17 @@ from humpgate.control.context import Context
 from humpgate.control.cut_alarms import EVENT_KINDS, CutAlarms
 from humpgate.control.decisions import (
     Decision,
-    Learned,
     Mode,
-    PermitWanted,
-    PositionState,
     StagesWanted,
-    Trace,
 )
+from humpgate.control.keeper import CutKeeper
 from humpgate.control.modes import CONDUCT, TRANSITIONS, Situation
-from humpgate.control.results import learn_from, result_of
 from humpgate.control.retarder_health import RetarderHealth
 from humpgate.control.sensor_health import SensorHealth
+from humpgate.control.state_bulletin import StateBulletin
 from humpgate.control.steering import Steering
 from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut
-from humpgate.control.tracking.progress import Progress, review
 from humpgate.control.tracking.tracker import Tracker
 
 _REVIEW_S, _EARLY_REVIEW_S = 0.3, 0.1
@@ -43,20 +39,22 @@ class PositionControl:
         self._alarms = alarms
         self._out = out
         self._shadow = shadow
-        self._cut_alarms = CutAlarms(name, alarms)
-        self.queue = Queue(name, site.safety.announcement_ttl_s, self._cut_alarms.on_missing)
+        cut_alarms = CutAlarms(name, alarms)
+        self.queue = Queue(name, site.safety.announcement_ttl_s, cut_alarms.on_missing)
         self.retarders = RetarderHealth(context, alarms)
         self._sensors = SensorHealth(context, alarms)
         self._tracker = Tracker(context, self.queue)
         self._steering = Steering(context)
+        self._keeper = CutKeeper(
+            self._tracker, self.queue, self._steering, self._sensors, self.retarders, cut_alarms, out
+        )
+        self._bulletin = StateBulletin(name, self._sensors, out)
         self._mode: Mode = "starting"
         self._auto: bool | None = None
         """None without a fresh report from the PLC."""
-        self._state: PositionState | None = None
         self._state_may_differ = True
         self._commanded: tuple[int, ...] | None = None
-        self._review_due = self._trace_due = -math.inf
-        self.next_wake = math.inf
+        self._review_due = self.next_wake = -math.inf
 
     def handle(self, event: events.PositionEvent) -> None:
         now, tracker, sensors = event.t, self._tracker, self._sensors
@@ -122,8 +120,7 @@ class PositionControl:
         elif kind == "valves-not-following":
             self.retarders.retry_valves(now)
         elif kind == "cut-stopped" and not self._tracker.occupied:
-            for cut in [cut for cut in self._tracker.cuts if cut.trouble and cut.reported]:
-                self._drop(cut)
+            self._keeper.give_up_stopped_cuts()
 
     def _on_ds2_alive(self, event: events.Ds2Alive) -> None:
         sensors = self._sensors
@@ -152,9 +149,7 @@ class PositionControl:
         due = min(self._sensors.review(now), self.retarders.review(now))
         self.queue.expire(now)
         tracker.offer_next_announcement()
-        for cut in list(tracker.cuts):
-            self._review_cut(cut, now)
-        self._cut_alarms.review(tracker.cuts, now)
+        self._keeper.review(now, obeyed=CONDUCT[self._mode].obeyed)
         self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)
         self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
         self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)
@@ -172,45 +167,6 @@ class PositionControl:
             return "levers"
         return "unknown-cut" if self._tracker.unknown_occupancy else "understood"
 
-    def _review_cut(self, cut: Cut, now: float) -> None:
-        cut.sensors_lost = self._sensors.ds2_fresh is False
-        cut.pulses_lost |= cut.sensors_lost
-        if not cut.reported:
-            cut.weigh()
-            identity.check_length(cut)
-            identity.check_announcement(cut, self.queue, now)
-        progress = review(cut, self._tracker, now)
-        braking = self._steering.braking_of(cut)
-        braking.commanded &= CONDUCT[self._mode].obeyed or cut.entered is None or cut.left_at is not None
-        if progress in (Progress.SETTLED, Progress.GONE) and not cut.reported:
-            self._report(cut, now)
-        if progress is Progress.PHANTOM and cut.confirmed:
-            self.queue.give_back(cut.announcement, now)
-        if progress in (Progress.GONE, Progress.PHANTOM):
-            self._drop(cut)
-
-    def _report(self, cut: Cut, now: float) -> None:
-        cut.reported = True
-        braking = self._steering.braking_of(cut)
-        result = result_of(cut, braking, now)
-        self._out.append(result)
-        self.queue.close(
-            cut.announcement, axles_fit=identity.is_as_listed(cut), mass_fits=not (cut.weak or cut.too_light)
-        )
-        self._cut_alarms.on_result(cut, result)
-        learned = learn_from(cut, braking, result)
-        if cut.trouble is None:
-            self._sensors.note_cut(cut)
-            self.retarders.note_cut(result)
-        if cut.announcement is not None and (cut.weak or cut.too_light):
-            cut.announcement.grip = cut.grip.ratio
-        if learned:
-            self._out.append(Learned(self.context.name, self.context.learning.dumps()))
-
-    def _drop(self, cut: Cut) -> None:
-        self._tracker.drop(cut)
-        self._steering.forget(cut)
-
     def _steer(self, now: float) -> None:
         steering, conduct, cuts = self._steering, CONDUCT[self._mode], self._tracker.cuts
         due = math.inf
@@ -219,7 +175,7 @@ class PositionControl:
         else:
             due = steering.steer(cuts, now)
         commanded = steering.stages if conduct.decides else None
-        if commanded != self._commanded or self._state is None:
+        if commanded != self._commanded or self.next_wake == -math.inf:
             self._commanded = commanded
             self._out.append(StagesWanted(self.context.name, commanded))
             self.retarders.command(commanded if conduct.obeyed else None, now)
@@ -231,40 +187,12 @@ class PositionControl:
 
     def _publish(self, now: float) -> None:
         self._state_may_differ = False
-        name, sensors, alarms = self.context.name, self._sensors, self._alarms
-        blocked = alarms.blocks(name) or alarms.blocks(self.context.config.plc) or alarms.blocks("")
-        permit = CONDUCT[self._mode].decides and sensors.can_measure and not blocked
-        stages = self._commanded or tuple(valve.stage for valve in self.context.valves)
-        rolling = [cut for cut in self._tracker.cuts if not cut.reported or cut.trouble]
-        cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
-        state = PositionState(
-            position=name,
-            mode=self._mode,
-            permit=permit,
-            stages=stages,
-            cut=cut.id if cut else None,
-            target_mps=cut.target_mps if cut else None,
-            ds2_fresh=sensors.ds2_fresh,
-            radar_fresh=sensors.radar_fresh,
-            queued=len(self.queue),
-        )
-        if self._state is None or permit != self._state.permit:
-            self._out.append(PermitWanted(name, permit))
-        if state != self._state:
-            self._state = state
-            self._out.append(state)
-        if now >= self._trace_due:
-            self._trace_due = now + _REVIEW_S - _EARLY_REVIEW_S
-            self._out += [_trace(each, stages, now) for each in rolling if len(each.measurements) > 1]
+        context, alarms = self.context, self._alarms
+        blocked = alarms.blocks(context.name) or alarms.blocks(context.config.plc) or alarms.blocks("")
+        permit = CONDUCT[self._mode].decides and self._sensors.can_measure and not blocked
+        stages = self._commanded or tuple(valve.stage for valve in context.valves)
+        self._bulletin.publish(self._mode, permit, stages, self._tracker.cuts, len(self.queue), now)
 
 
 def _plausible(now: float, at: float, speed_mps: float | None) -> bool:
     return -0.1 <= now - at <= _OLDEST_MEASUREMENT_S and abs(speed_mps or 0.0) <= _FASTEST_MPS
-
-
-def _trace(cut: Cut, stages: tuple[int, ...], now: float) -> Trace:
-    motion = cut.estimator.at(now)
-    place, speed = round(motion.x, 2), round(motion.v, 3)
-    return Trace(
-        cut.context.name, cut.id, place, speed, cut.target_mps, round(cut.consist.length_m, 2), stages
-    )

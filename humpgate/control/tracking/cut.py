@@ -77,6 +77,7 @@ class Cut:
         self._deferred: list[tuple[float, float]] = []
         self._weighed_at = -math.inf
         self._unusual = False
+        self._longest_list: tuple[Vehicle, ...] = ()
         self._pickup_error_m = 0.0
         self.entered: Motion | None = None
         self.left_at: float | None = None
@@ -118,7 +119,9 @@ class Cut:
 
     @property
     def too_light(self) -> bool:
-        return self.grip.at_least > _TOO_LIGHT_GRIP and self._well_placed
+        """Against the nameplate too, since a retarder that was learned as weak may have been cleaned."""
+        over_nameplate = all(ratio is None or ratio > USUAL_GRIP[1] for ratio in self.grip.force_ratios)
+        return self.grip.at_least > _TOO_LIGHT_GRIP and over_nameplate and self._well_placed
 
     @property
     def _well_placed(self) -> bool:
@@ -176,7 +179,8 @@ class Cut:
         context = self.context
         self.consist = Consist(vehicles)
         # Listed wagons that no sensor saw keep their caps, in case it is the sensor that failed.
-        unseen = self.expected[len(vehicles) :]
+        self._longest_list = max(self.expected, self._longest_list * self.confirmed, key=len)
+        unseen = self._longest_list[len(vehicles) :]
         capped = Consist((*vehicles, *unseen)) if unseen else self.consist
         self.caps = Caps(context.layout, capped, context.max_force_ratio, trusted=self.trusted)
         for pulse in self.pulses:

@@ -66,10 +66,12 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
     """When its axles or its braking contradict the announcement, look for one that they agree with."""
     if not cut.confirmed or cut.trouble:
         return
+
+    def has_the_axles(other: Announcement) -> bool:
+        return _has_the_axles(cut, Consist(other.vehicles))
+
     if cut.announcement is None:
-        if cut.complete and (
-            own := queue.reclaim(lambda other: _has_the_axles(cut, Consist(other.vehicles)))
-        ):
+        if cut.complete and (own := queue.reclaim(has_the_axles)):
             cut.announcement, cut.trusted = own, False
             _relist(cut)
         return
@@ -85,9 +87,7 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
             USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not is_as_listed(cut)
         )
 
-    chosen = queue.exchange(cut.announcement, fits, now)
-    if not _has_the_axles(cut, Consist(chosen.vehicles)):  # braking can be odd for other reasons
-        chosen = queue.exchange(chosen, lambda other: _has_the_axles(cut, Consist(other.vehicles)), now)
+    chosen = queue.exchange(cut.announcement, fits, has_the_axles, now)
     if cut.trusted or chosen is not cut.announcement:
         cut.announcement, cut.trusted = chosen, False
         _relist(cut)
