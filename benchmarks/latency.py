@@ -13,22 +13,22 @@ from benchmarks.stand.processes import Usage, running, running_gateway, until
 from benchmarks.stand.sites import probed_yard
 from benchmarks.stand.stand import Stand, Window
 
-RADAR_PROBES, DS2_PROBES = 24, 6
-WARM_UP_S, MEASURE_S = 3.0, 20.0
+WARM_UP_S = 4.0
+STILL_STARTING_PERCENT = 50
 
 
 async def mqtt(scratch: Path) -> AsyncIterator[Figure]:
-    async for figure in _compare("MQTT", probed_yard(scratch, radar_probes=RADAR_PROBES)):
+    async for figure in _compare("MQTT", probed_yard(scratch, radar_probes=24), seconds=18):
         yield figure
 
 
 async def modbus(scratch: Path) -> AsyncIterator[Figure]:
-    async for figure in _compare("Modbus", probed_yard(scratch, ds2_probes=DS2_PROBES)):
+    async for figure in _compare("Modbus", probed_yard(scratch, ds2_probes=8), seconds=24):
         yield figure
 
 
-async def _compare(transport: str, path: Path) -> AsyncIterator[Figure]:
-    contenders = {"humpgate": _humpgate, "the floor": _floor, "Node-RED": _node_red}
+async def _compare(transport: str, path: Path, seconds: float) -> AsyncIterator[Figure]:
+    contenders = {"humpgate": _humpgate, "the floor": running_floor, "Node-RED": _node_red}
     if obstacle := node_red.install():
         del contenders["Node-RED"]
         yield Figure(f"{transport} latency of Node-RED", f"skipped: {obstacle}")
@@ -39,7 +39,7 @@ async def _compare(transport: str, path: Path) -> AsyncIterator[Figure]:
                 await asyncio.sleep(WARM_UP_S)
                 async with stand.measuring() as window:
                     usage = Usage(pid)
-                    await asyncio.sleep(MEASURE_S)
+                    await asyncio.sleep(seconds)
                     cost = f"{usage.percent_of_core():.0f} % of a core, {usage.resident_mb():.0f} MB"
             spreads[name] = Spread.of(latencies := stand.latencies_s(window))
             unanswered = f"; {missed} unanswered" if (missed := latencies.count(math.inf)) else ""
@@ -60,7 +60,7 @@ async def _humpgate(stand: Stand) -> AsyncIterator[int]:
 
 
 @asynccontextmanager
-async def _floor(stand: Stand) -> AsyncIterator[int]:
+async def running_floor(stand: Stand) -> AsyncIterator[int]:
     log = stand.path.with_name("floor.log")
     async with running(log, sys.executable, "-m", floor.__name__, stand.path) as process:
         await _first_answer(stand, log)
@@ -74,6 +74,12 @@ async def _node_red(stand: Stand) -> AsyncIterator[int]:
     namespace = await stand.plc.server.get_namespace_index(stand.site.plcs["main"].namespace)
     async with node_red.running_node_red(stand.site, namespace, log) as pid:
         await _first_answer(stand, log)
+        # It goes on making keys for some seconds after it has begun to answer.
+        for _ in range(20):
+            usage = Usage(pid)
+            await asyncio.sleep(1)
+            if usage.percent_of_core() < STILL_STARTING_PERCENT:
+                break
         yield pid
 
 

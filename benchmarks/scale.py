@@ -12,13 +12,14 @@ from benchmarks.stand.processes import Usage, running_gateway
 from benchmarks.stand.sites import probed_yard
 from benchmarks.stand.stand import Stand, Window
 from humpgate.control.decisions import AlarmChanged
-from humpgate.service.journal.reader import read_journal
+from humpgate.service.journal.reader import Entry, read_journal
 
 PROBES = 16
 WARM_UP_S = 6.0
 MEASURE_S = {1: 24.0, 8: 14.0, 40: 14.0, 80: 24.0}
-BEYOND, BEYOND_S = (160, 320, 480), 8.0
+BEYOND, BEYOND_S = (160, 240, 360), 8.0
 LAGGING_MS = 50.0
+PERMITS_DROP_WITHIN_S = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,12 +29,11 @@ class Load:
     percent_of_core: float
     resident_mb: float
     lost: int
-    """Radar samples that the gateway missed or refused, and records that its journal dropped."""
+    """Gaps in the radars' sample numbers, refused samples among them, and what the journal dropped."""
     samples_per_s: float
     target_share: float
     latency: Spread
     jitter: Spread
-    permits: int
 
     def figure(self) -> Figure:
         return Figure(
@@ -70,12 +70,10 @@ async def saturation(scratch: Path) -> AsyncIterator[Figure]:
     for count in BEYOND:
         load = await carry(scratch / str(count), count, BEYOND_S)
         yield load.figure()
-        [run] = read_journal(load.stand.path)
-        alarms = [e.item for e in run.entries(AlarmChanged) if e.t < load.window.end]
-        overload = [alarm for alarm in alarms if alarm.kind == "overload"][-1:]
-        if overload and overload[0].active:
-            said = f"overload alarm ({overload[0].detail}); {load.permits} permits left at the PLC"
-            yield Figure(f"Saturated at {count}", said, "no permit", not load.permits)
+        if alarm := _overload(load):
+            permits = _permits_at(load.stand, alarm.t + PERMITS_DROP_WITHIN_S)
+            said = f"`overload` alarm ({alarm.item.detail}); {permits} permits left at the PLC"
+            yield Figure(f"Saturated at {count}", said, "no permit", not permits)
             return
         if load.latency.median_ms > LAGGING_MS:
             yield Figure(f"Saturated at {count}", "no overload alarm", "no permit", False)
@@ -100,7 +98,18 @@ async def carry(scratch: Path, count: int, seconds: float) -> Load:
             cost = usage.percent_of_core(), usage.resident_mb()
             lost, samples, with_target = (now - then for now, then in zip(tally(), before, strict=True))
             traffic = samples / (time.monotonic() - window.start), with_target / samples
-            permits = sum(stand.plc.program.permits.values())
-        return Load(
-            stand, window, *cost, lost, *traffic, Spread.of(stand.latencies_s(window)), jitter, permits
-        )
+        return Load(stand, window, *cost, lost, *traffic, Spread.of(stand.latencies_s(window)), jitter)
+
+
+def _overload(load: Load) -> Entry[AlarmChanged] | None:
+    """The last that began before the measurement ended, unless it was over before that began."""
+    [run] = read_journal(load.stand.path)
+    changes = [e for e in run.entries(AlarmChanged) if e.item.kind == "overload" and e.t < load.window.end]
+    if changes and (changes[-1].item.active or changes[-1].t in load.window):
+        return next(change for change in reversed(changes) if change.item.active)
+    return None
+
+
+def _permits_at(stand: Stand, t: float) -> int:
+    permits = {w.point.position: w.value for w in stand.writes if w.point.role == "permit" and w.t <= t}
+    return sum(map(bool, permits.values()))

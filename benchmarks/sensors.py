@@ -7,12 +7,12 @@ a known grid of it, so the error of each sample's time is known.
 import asyncio
 import logging
 import multiprocessing
-import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from benchmarks.flood import RATE_PER_S, send_junk
 from humpgate.config.loader import TEMPLATES, load_site
 from humpgate.config.modbus import ModbusLine
 from humpgate.config.mqtt import Mqtt
@@ -31,7 +31,6 @@ from humpgate.simulators.wire.ports import free_port
 PERIOD_S = 0.05
 WARM_UP_S = 3.0
 MEASURE_S = 10.0
-FLOOD_PER_S = 10_000
 
 
 def radar_site(broker: Mqtt, count: int, transport: str) -> Site:
@@ -61,16 +60,7 @@ def serve_radars(site: Site) -> None:
 
 
 def flood(broker: Mqtt) -> None:
-    """Hand-made packets, because a client library would need most of a core for this."""
-    body = b"\x00\x07field/0" + b'{"junk": [1, 2, 3]}'
-    burst = (b"\x30" + bytes([len(body)]) + body) * 50
-    with socket.create_connection(broker.address) as connection:
-        connection.sendall(b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x00\x00\x01f")
-        due = time.monotonic()
-        while True:
-            connection.sendall(burst)
-            due += 50 / FLOOD_PER_S
-            time.sleep(max(0.0, due - time.monotonic()))
+    asyncio.run(send_junk(broker, "field/0"))
 
 
 @contextmanager
@@ -145,7 +135,7 @@ async def main() -> None:
             for count in (1, 80):
                 await measure(f"{count} on {transport}", radar_site(broker.settings, count, transport))
         with child(flood, broker.settings):
-            title = f"1 on MQTT, beside a topic with {FLOOD_PER_S:,} junk messages a second"
+            title = f"1 on MQTT, beside a topic with {RATE_PER_S:,} junk messages a second"
             await measure(title, radar_site(broker.settings, 2, "MQTT"), first_position=1)
         for transport in ("Modbus TCP", "MQTT"):
             print(f"{transport} resumes within {await resume_s(broker, transport):.2f} s")

@@ -18,11 +18,14 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"HUMP")
 PAGE_BYTES = 4096
 LONGEST_LOG_PAGES = 1000
+# Room for one commit. Nothing is ever read back.
+CACHED_PAGES = 64
 
 _SET_UP = f"""
 PRAGMA page_size = {PAGE_BYTES};
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
+PRAGMA cache_size = {CACHED_PAGES};
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
