@@ -36,7 +36,7 @@ class CutKeeper:
 
     def _review_cut(self, cut: Cut, now: float, *, obeyed: bool) -> None:
         cut.sensors_lost = self.sensors.ds2_fresh is False
-        cut.pulses_lost |= cut.sensors_lost
+        cut.unit_was_away |= cut.sensors_lost
         if not cut.reported:
             cut.weigh()
             identity.check_length(cut)

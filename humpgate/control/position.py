@@ -127,8 +127,8 @@ class PositionControl:
         sensors.ds2_heard = event.t
         sensors.note_self_test(event.faults)
         for cut in self._tracker.cuts:
-            cut.pulses_lost |= event.lost_events > 0
-            if cut.pulses and cut.left_at is None and not (cut.complete or cut.trouble):
+            cut.unit_was_away |= event.lost_events > 0
+            if cut.pulses and cut.left_at is None and not cut.complete:
                 identity.check_axles(cut, event.t - _PULSE_DELAY_S)
 
     def _on_report(self, report: events.PlcReport) -> bool:

@@ -61,7 +61,7 @@ class SensorHealth:
 
     def note_cut(self, cut: Cut) -> None:
         """Count the sensors that missed most of the axles of a cut that has left."""
-        if not cut.pulses_lost:
+        if not cut.unit_was_away:
             for sensor, sensor_m in zip(self._sensors, self._context.layout.sensors_m, strict=True):
                 due = sum(sensor_m + axle < cut.exit_m for axle in cut.consist.axles_m)
                 seen = sum(pulse.event.sensor == int(sensor) for pulse in cut.pulses)

@@ -47,27 +47,20 @@ class Steering:
         wake = math.inf
         if len(cuts) > 1:  # a possible phantom yields to any cut with more evidence
             cuts = sorted(cuts, key=lambda cut: 0 if cut.confirmed else 1 / len(cut.measurements))
-        for cut in cuts:
-            motion, doubt_m = cut.estimator.at(now), cut.doubt_m
-            tail_m = motion.x - cut.consist.length_m - _CLEARANCE_M - min(3 * doubt_m, 3.0)
+        motions = [cut.estimator.at(now) for cut in cuts]
+        for cut, motion in zip(cuts, motions, strict=True):
+            tail_m = motion.x - cut.consist.length_m - _CLEARANCE_M - min(3 * cut.doubt_m, 3.0)
             if tail_m > retarders[-1].end_m:
                 continue
-            # A cut that nothing has measured for a while may have been stopped meanwhile.
-            unproven_m = (motion.x - cut.fusion.measured_x) * (now - cut.fusion.measured_at > _BLIND_S)
             wanted, due = self._wanted(cut, motion)
             wake = min(wake, due)
             for index, retarder in enumerate(retarders):
-                if tail_m > retarder.end_m:
-                    continue
-                if owners[index] is None:
+                if owners[index] is None and tail_m <= retarder.end_m:
                     owners[index], stages[index] = cut, max(0, wanted[index])
-                elif not cut.confirmed or motion.x + motion.v * retarder.release_s + 1 < retarder.start_m:
-                    continue
-                if stages[index]:
-                    cap, clear_m = cut.caps.at(index, motion.x, motion.v, doubt_m, unproven_m)
-                    stages[index] = min(stages[index], cap)
-                    clear_m = min(clear_m, retarder.end_m - tail_m)
-                    wake = min(wake, now + 0.005 + clear_m / max(motion.v, 0.1))
+                    if stages[index]:
+                        wake = min(wake, _after(motion, retarder.end_m - tail_m))
+        for cut, motion in zip(cuts, motions, strict=True):
+            wake = min(wake, self._limit(stages, owners, cut, motion))
         self._become(tuple(stages), owners)
         return wake
 
@@ -80,6 +73,18 @@ class Steering:
             for r, stage in zip(context.layout.retarders, actual, strict=True)
         )
         self._become(stages, [None] * len(stages))
+
+    def _limit(self, stages: list[int], owners: list[Cut | None], cut: Cut, motion: Motion) -> float:
+        """Cap the retarders that a cut is in or about to enter, and return when its caps may change."""
+        # A cut that nothing has measured for a while may have been stopped meanwhile.
+        unproven_m = (motion.x - cut.fusion.measured_x) * (motion.t - cut.fusion.measured_at > _BLIND_S)
+        clear_m = math.inf
+        for index, retarder in enumerate(self._context.layout.retarders):
+            near = cut.confirmed and motion.x + motion.v * retarder.release_s + 1 >= retarder.start_m
+            if stages[index] and (near or owners[index] is cut):
+                cap, lasts_m = cut.caps.at(index, motion.x, motion.v, cut.doubt_m, unproven_m)
+                stages[index], clear_m = min(stages[index], cap), min(clear_m, lasts_m)
+        return _after(motion, clear_m)
 
     def _wanted(self, cut: Cut, motion: Motion) -> tuple[tuple[int, ...], float]:
         if cut.estimator.halted:
@@ -95,3 +100,7 @@ class Steering:
                     braking.stage_changes += 1
                     braking.top_stages[index] = max(braking.top_stages[index], stage)
         self.stages, self._owners = stages, owners
+
+
+def _after(motion: Motion, distance_m: float) -> float:
+    return motion.t + 0.005 + distance_m / max(motion.v, 0.1)

@@ -108,3 +108,21 @@ def test_a_wagon_that_a_lone_sensor_missed_does_not_make_a_second_cut_of_the_nex
     scene.lose(lambda event: isinstance(event, events.AxlePassed) and 4 < body.s < 18)
     scene.finish()
     assert outcomes(scene) == [("c1", "exited")]
+
+
+def test_a_sensor_that_wakes_under_an_unannounced_cut_starts_no_second_one():
+    scene = Scene("master")
+    body = scene.plant.send(scene.arrival(wagons(54, 57)))
+    scene.lose(lambda event: isinstance(event, events.AxlePassed) and body.s < 13)
+    scene.finish()
+    scene.yard.run(10)
+    assert [len(result.wagons) for result in scene.results] == [2]
+
+
+def test_a_cleaned_retarder_does_not_make_the_next_cut_seem_misannounced():
+    scene = Scene("master")
+    for grip in [0.4] * 6 + [1.0]:
+        scene.position.retarders[0].grip = grip
+        scene.log.clear()
+        scene.error(scene.arrival(friction=1.0))
+    assert "cut-mismatch" not in scene.raised

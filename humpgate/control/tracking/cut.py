@@ -22,6 +22,7 @@ _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 USUAL_GRIP = (0.7, 1.35)
 _WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
 _SETTLING_MEASUREMENTS, _PULSES_TO_PLACE = 6, 8
+_PAST_A_BOGIE_M = 9.5
 _ROUGH_PICKUP_M = 1.2
 _MOST_MEASUREMENTS_KEPT = 4000
 
@@ -74,6 +75,7 @@ class Cut:
         self.complete = False
         """Its tail has been seen."""
         self.least_wagons = 1
+        self.entry_head_m: float | None = None
         self._deferred: list[tuple[float, float]] = []
         self._weighed_at = -math.inf
         self._unusual = False
@@ -84,8 +86,7 @@ class Cut:
         self.trouble: Outcome | None = None
         self.reported = False
         self.sensors_lost = False
-        self.pulses_lost = False
-        """The DS-2 unit was away at some time, so the lack of a pulse proves nothing."""
+        self.unit_was_away = False
         self.overdue = False
         """It has not reached the next wheel sensors when it should have."""
         self._unannounced_id = unannounced_id
@@ -112,6 +113,17 @@ class Cut:
     @property
     def doubt_m(self) -> float:
         return self.estimator.deviation(X)
+
+    @property
+    def pulses_lost(self) -> bool:
+        """The DS-2 unit was away, or the first axles went unseen. Then a missing pulse proves nothing."""
+        sensors_m = self.context.layout.sensors_m
+        passed = bool(sensors_m) and self.fusion.measured_x > sensors_m[-1] + _PAST_A_BOGIE_M
+        return self.unit_was_away or (passed and sum(p.axle in (0, 1, 2) for p in self.pulses) < 2)
+
+    @property
+    def disturbed(self) -> bool:
+        return self.trouble is not None or self.fusion.jolted
 
     @property
     def weak(self) -> bool:
@@ -161,11 +173,12 @@ class Cut:
             self.measurements.append(measurement)
             if isinstance(measurement, Pulse):
                 self.pulses.append(measurement)
+        if isinstance(measurement, Entry):
+            self.entered = None
         if isinstance(measurement, Entry) and not self._anchored:
             error_m = self.context.layout.start_m - self.estimator.at(measurement.at).x
             if abs(error_m) > _ROUGH_PICKUP_M:  # braking that never happened has misled the estimator
                 self._pickup_error_m += error_m
-                self.entered = None
                 self.explain(self.consist.vehicles)
                 return
         self._feed(measurement)
@@ -178,6 +191,8 @@ class Cut:
         """Start again from the first measurement, with these wagons and the first axle at this old offset."""
         context = self.context
         self.consist = Consist(vehicles)
+        if head_m:
+            self.entered = None
         # Listed wagons that no sensor saw keep their caps, in case it is the sensor that failed.
         self._longest_list = max(self.expected, self._longest_list * self.confirmed, key=len)
         unseen = self._longest_list[len(vehicles) :]
@@ -241,6 +256,7 @@ class Cut:
             # A wheel sensor places a cut far better than the track circuit does.
             if not self._anchored:
                 self.fusion.add_entry(measurement.at)
+            self.entry_head_m = self.estimator.at(measurement.at).x - self.context.layout.start_m
         elif measurement.axle is not None:
             self._anchored = True
             self.fusion.add_pulse(measurement.event, measurement.axle)

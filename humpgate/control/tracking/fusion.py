@@ -18,6 +18,7 @@ FITS = 18.0
 _SURPRISE = 20.0
 _SKIPPED_AXLE, _REPEATED_AXLE = 3.0, 6.0
 _TREND_HOLDS_S, _BEND_S = 0.5, 0.004
+_JOLT_MPS = 1.5
 _UNMODELLED_MPS2 = 0.25
 _NEXT_PULSE_WITHIN_M = 7.0
 _PULSE_PLACE_M, _PULSE_TIME_S, _PULSE_SPEED = 0.015, 0.002, 0.006
@@ -44,6 +45,8 @@ class Fusion:
         self._axles_m = consist.axles_m
         self._learning = learning
         self._surprises = 0
+        self.jolted = False
+        """Its speed changed in a way that no retarder explains, perhaps unseen, so its place is in doubt."""
 
     def begin(self, t: float, x: tuple[float, float], v: tuple[float, float]) -> None:
         self.estimator.place(t, x, v)
@@ -164,6 +167,7 @@ class Fusion:
         self._surprises += 1
         if self._surprises < patience:
             return False
+        self.jolted |= abs(speed_miss) > _JOLT_MPS
         self.estimator.doubt_motion(place_miss / 2, speed_miss / 2)
         return True
 

@@ -23,6 +23,8 @@ def assign(cut: Cut, announcement: Announcement | None) -> None:
 
 def check_axles(cut: Cut, seen_until: float) -> None:
     """Look for a better explanation once two or more pulses are stray or missing."""
+    if cut.disturbed:
+        return
     foremost = min(pulse.event.sensor for pulse in cut.pulses)
     horizon_m = cut.estimator.at(seen_until).x - cut.context.layout.sensors_m[foremost - 1]
     if cut.pulses_lost or cut.least_wagons > 1:
@@ -33,7 +35,9 @@ def check_axles(cut: Cut, seen_until: float) -> None:
     if oddities < 2:
         cut.complete = horizon_m > cut.consist.length_m + LONGEST_COUPLING_M
         return
-    found = recognise((pulse.offset_m for pulse in cut.pulses), horizon_m, cut.expected, cut.context.stock)
+    found = recognise(
+        (pulse.offset_m for pulse in cut.pulses), horizon_m, cut.expected, cut.context.stock, cut.entry_head_m
+    )
     cut.complete = found.complete
     if len(found.vehicles) < cut.least_wagons:
         return
@@ -64,7 +68,7 @@ def is_as_listed(cut: Cut) -> bool:
 
 def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
     """When its axles or its braking contradict the announcement, look for one that they agree with."""
-    if not cut.confirmed or cut.trouble:
+    if not cut.confirmed or cut.disturbed:
         return
 
     def has_the_axles(other: Announcement) -> bool:

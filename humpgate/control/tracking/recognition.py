@@ -10,6 +10,7 @@ from humpgate.control.consist import Vehicle
 TOLERANCE_M = 0.4
 LONGEST_COUPLING_M = 7.0
 """From a wagon's last axle to the second axle of the next."""
+_TRACK_CIRCUIT_M = 2.5
 _BOGIE_WHEELBASE_M, _OVERHANG_M = 1.85, 1.65
 _FAVOUR_EXPECTED, _DISFAVOUR_UNKNOWN, _DISFAVOUR_SHIFT = 0.6, 1.2, 0.5
 
@@ -30,11 +31,16 @@ def axle_at(axles_m: Sequence[float], offset_m: float) -> int | None:
 
 
 def recognise(
-    offsets_m: Iterable[float], horizon_m: float, expected: Sequence[Vehicle], stock: Sequence[Vehicle]
+    offsets_m: Iterable[float],
+    horizon_m: float,
+    expected: Sequence[Vehicle],
+    stock: Sequence[Vehicle],
+    entry_head_m: float | None,
 ) -> Recognised:
     """The likeliest wagons, given axles seen at these offsets and none others up to the horizon.
 
     Beyond the horizon the expected wagons stand. `stock` has one vehicle of each known type.
+    `entry_head_m` is the offset at which the track circuit put the first axle.
     """
     seen: list[float] = []
     for offset in sorted(offsets_m):
@@ -42,6 +48,8 @@ def recognise(
             seen.append(offset)
     # The first pulse may have been a phantom, or any axle of the first wagon.
     heads = [0.0, *seen[:3], *(seen[0] - axle for axle in expected[0].build.axles_m[1:])]
+    if entry_head_m is not None:
+        heads = [head for head in heads if head == 0 or abs(head - entry_head_m) < _TRACK_CIRCUIT_M]
     return max((_from_head(head, seen, horizon_m, expected, stock) for head in heads), key=lambda r: r.score)
 
 

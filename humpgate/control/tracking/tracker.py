@@ -49,6 +49,8 @@ class Tracker:
             cut.add(Pulse(event, cut.consist.axles_m[axle], axle))
             if event.speed_mps < 0 and cut.confirmed:
                 cut.trouble = "rolled-back"
+            elif cut.overdue and event.speed_mps < _SLOWEST_ARRIVAL_MPS:
+                cut.trouble = cut.trouble or "stalled"
             # Behind another cut no track circuit confirms it, yet its caps must count before it enters.
             needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and sensor_m < layout.start_m)
             if not cut.confirmed and sum(pulse.axle is not None for pulse in cut.pulses) >= needed:
@@ -153,12 +155,17 @@ class Tracker:
         # After an outage, a unit hands over the pulses of a cut that has long been reported.
         if at < self._last_left_at:
             return False
+        # Or it is from the rest of a cut whose wagons nobody has counted.
+        if self.occupied and any(
+            c.pulses_lost and c.announcement is None and c.left_at is None for c in known
+        ):
+            return False
         if not layout.start_m <= sensor_m < layout.end_m:
             return sensor_m < layout.start_m
         if not known:
             return not self.occupied
         tails_m = [cut.estimator.at(at).x - cut.consist.length_m for cut in known]
-        return min(tails_m) > sensor_m + 2 and not any(cut.pulses_lost or cut.trouble for cut in known)
+        return min(tails_m) > sensor_m + 2 and not any(cut.pulses_lost or cut.disturbed for cut in known)
 
     def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
@@ -173,15 +180,14 @@ class Tracker:
             # So may listed ones that a sensor missed, and a cut that has stood is poorly placed.
             listed_m = sum(vehicle.build.length_m for vehicle in cut.expected)
             unseen = len(cut.consist.vehicles) < len(cut.expected) and offset_m < listed_m
-            in_doubt = unseen or cut.trouble is not None or (cut.pulses_lost and not cut.complete)
+            in_doubt = unseen or cut.disturbed or (cut.pulses_lost and not cut.complete)
             open_ended = in_doubt and cut.confirmed and self.occupied
             if not in_step or not -length_m - 1 < offset_m < (
                 math.inf if open_ended else length_m + LONGEST_COUPLING_M
             ):
                 continue
             cut.add(Pulse(event, offset_m, None))
-            if cut.trouble is None:
-                identity.check_axles(cut, event.at)
+            identity.check_axles(cut, event.at)
             if not open_ended:
                 self._split_off_follower(cut)
             return True
