@@ -20,6 +20,7 @@ from humpgate.service.topics import METRICS, STATUS
 from humpgate.service.vitals import Vitals
 
 ROUND_S = 0.125
+LOOKS_PER_STARTING_ROUND = 8
 ROUNDS_PER_METRICS = 4
 ROUNDS_PER_NOTE = 80
 CLOCK_STEP_S = 0.05
@@ -52,7 +53,7 @@ class Housekeeping:
                 self._round(count)
             if count % ROUNDS_PER_METRICS == 0:
                 repair_topics()
-            await asyncio.sleep(ROUND_S)
+            await self._pause()
 
     def announce(self, now: float) -> None:
         """Publish the status, if it has changed."""
@@ -77,11 +78,23 @@ class Housekeeping:
         self._journal.note(now, Performance(**self._figures()))
         self._vitals.clear()
 
-    def _round(self, count: int) -> None:
-        health, now = self._health, time.monotonic()
+    async def _pause(self) -> None:
+        """While starting, keep looking, so that `online` is not said a round late."""
+        looks = LOOKS_PER_STARTING_ROUND if self._health.state == "starting" else 1
+        for _ in range(looks):
+            await asyncio.sleep(ROUND_S / looks)
+            if self._health.state == "starting":
+                self._judge(time.monotonic())
+
+    def _judge(self, now: float) -> None:
+        health = self._health
         health.links |= {name: Link(up=up, detail=detail) for name, (up, detail) in self._links().items()}
         health.judge(now)
         self.announce(now)
+
+    def _round(self, count: int) -> None:
+        health, now = self._health, time.monotonic()
+        self._judge(now)
         broker = health.links["mqtt"]
         if health.state != "starting":
             self._report("broker-lost", not broker.up, broker.detail)

@@ -39,6 +39,16 @@ def test_events_in_the_ring_at_first_connect_are_history(polled):
     assert lost(bench) == 0
 
 
+@pytest.mark.parametrize("polls", range(1, 6))
+def test_an_axle_is_told_at_the_first_poll_that_shows_it(polled, polls):
+    bench, unit = polled
+    now = 1 + polls / 100
+    poll(bench, unit, 1, now)
+    unit.axle(3, 100.95, 100.99)
+    poll(bench, unit, now, now + 0.01)
+    assert len(bench.of(AxlePassed)) == 1
+
+
 def test_an_axle_gets_its_speed_and_the_time_midway_between_the_coils(polled):
     bench, unit = polled
     unit.axle(3, 100.95, 100.99)
