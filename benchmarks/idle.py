@@ -1,6 +1,7 @@
 """The ore yard with no cuts, and how long humpgate takes to start."""
 
 import asyncio
+import compileall
 import subprocess
 import sys
 import time
@@ -8,6 +9,7 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 from statistics import median
 
+import humpgate
 from benchmarks.figures import Figure, at_most
 from benchmarks.latency import running_floor
 from benchmarks.stand.processes import Usage, running_gateway
@@ -23,6 +25,8 @@ WARM_UP_S, MEASURE_S = 2.0, 12.0
 
 
 async def idle(scratch: Path) -> AsyncIterator[Figure]:
+    # As pip does on installing. A checkout has no bytecode where PYTHONDONTWRITEBYTECODE is set.
+    compileall.compile_dir(Path(humpgate.__file__).parent, quiet=2)
     site = load_site(path := ore_yard(scratch))
     async with Broker(site.mqtt), Rig(site) as rig:
         moving = asyncio.create_task(rig.run())
