@@ -9,7 +9,13 @@ from humpgate.control.announcements import Announcement, Queue
 from humpgate.control.consist import Consist, Vehicle
 from humpgate.control.limiter import HEAVIEST_AXLE_T
 from humpgate.control.tracking.cut import USUAL_GRIP, Cut
-from humpgate.control.tracking.recognition import LONGEST_COUPLING_M, TOLERANCE_M, axle_at, recognise
+from humpgate.control.tracking.recognition import (
+    LONGEST_COUPLING_M,
+    TOLERANCE_M,
+    TRACK_CIRCUIT_M,
+    axle_at,
+    recognise,
+)
 
 _WEIGHED_DOUBT = 0.2
 
@@ -32,7 +38,7 @@ def check_axles(cut: Cut, seen_until: float) -> None:
     due = bisect_right(cut.consist.axles_m, horizon_m - TOLERANCE_M)
     seen = {pulse.axle for pulse in cut.pulses}
     oddities = sum(pulse.axle is None for pulse in cut.pulses) + sum(axle not in seen for axle in range(due))
-    if oddities < 2:
+    if oddities < 2 and abs(cut.entry_head_m or 0.0) < TRACK_CIRCUIT_M:
         cut.complete = horizon_m > cut.consist.length_m + LONGEST_COUPLING_M
         return
     found = recognise(

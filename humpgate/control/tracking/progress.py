@@ -53,7 +53,7 @@ def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
     if not cut.confirmed:
         return Progress.ROLLING
     if motion.x >= cut.exit_m:
-        cut.overdue &= bool(tracker.occupied) and unmeasured_s > _OVERDUE_S
+        cut.overdue &= tracker.occupied is not False and unmeasured_s > _OVERDUE_S
         return _review_leaving(cut, motion, tracker)
 
     cut.left_at = None
@@ -93,10 +93,14 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
         for other in tracker.cuts
     )
     still_there = tracker.occupied and not others_inside and tracker.occupied_changed_at < cut.left_at - 0.5
+    still_there = still_there or (cut.overdue and tracker.occupied is None)
     overdue_m = beyond_m - 3 * cut.doubt_m - 0.5
     in_radar = tracker.radar_follows(cut, now)
     if not cut.reported or cut.trouble:
         may_be_longer = in_radar and (still_there or (tracker.occupied is None and not cut.complete))
+        if still_there and motion.v < _STOPPED_MPS:
+            _halt(cut, now)
+            return Progress.SETTLED
         if may_be_longer and overdue_m > (0.3 * speed if still_there else _RADAR_OVERSHOOT_M):
             identity.lengthen(cut)
             cut.left_at = None

@@ -10,7 +10,8 @@ from humpgate.control.consist import Vehicle
 TOLERANCE_M = 0.4
 LONGEST_COUPLING_M = 7.0
 """From a wagon's last axle to the second axle of the next."""
-_TRACK_CIRCUIT_M = 2.5
+TRACK_CIRCUIT_M = 2.5
+_DISFAVOUR_DISAGREEING = 2.0
 _BOGIE_WHEELBASE_M, _OVERHANG_M = 1.85, 1.65
 _FAVOUR_EXPECTED, _DISFAVOUR_UNKNOWN, _DISFAVOUR_SHIFT = 0.6, 1.2, 0.5
 
@@ -48,9 +49,10 @@ def recognise(
             seen.append(offset)
     # The first pulse may have been a phantom, or any axle of the first wagon.
     heads = [0.0, *seen[:3], *(seen[0] - axle for axle in expected[0].build.axles_m[1:])]
-    if entry_head_m is not None:
-        heads = [head for head in heads if head == 0 or abs(head - entry_head_m) < _TRACK_CIRCUIT_M]
-    return max((_from_head(head, seen, horizon_m, expected, stock) for head in heads), key=lambda r: r.score)
+    agreeing = [head for head in heads if entry_head_m is None or abs(head - entry_head_m) < TRACK_CIRCUIT_M]
+    found = [_from_head(head, seen, horizon_m, expected, stock) for head in dict.fromkeys([0.0, *agreeing])]
+    # The present head stays in the running, since a report of the track circuit can be late.
+    return max(found, key=lambda each: each.score - _DISFAVOUR_DISAGREEING * (each.head_m not in agreeing))
 
 
 def _from_head(

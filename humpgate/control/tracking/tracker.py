@@ -94,6 +94,8 @@ class Tracker:
             return
         start_m = self._context.layout.start_m
         inside = [c for c in self.cuts if c.confirmed and start_m + 3 < c.estimator.at(now).x < c.exit_m + 1]
+        if before is False:  # then only a wagon that straddled the position can have been there already
+            inside = [cut for cut in inside if cut.entry_head_m is not None or cut.disturbed]
         arriving = [cut for cut in self.cuts if cut.left_at is None and cut not in inside]
         if inside:
             return
@@ -116,6 +118,8 @@ class Tracker:
             cut = self._start(Entry(now))
         else:
             cut.add(Entry(now))
+            if cut.pulses:
+                identity.check_axles(cut, now - 1)
         if cut is not None and not cut.confirmed:
             self.confirm(cut, now)
 
