@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from humpgate.config.site import Site
 
-_LAGS_TO_95_PERCENT = math.log(20)
+LAGS_TO_95_PERCENT = math.log(20)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +29,11 @@ class RetarderLayout:
 
     @property
     def apply_s(self) -> float:
-        return self.dead_s + _LAGS_TO_95_PERCENT * self.apply_lag_s
+        return self.dead_s + LAGS_TO_95_PERCENT * self.apply_lag_s
 
     @property
     def release_s(self) -> float:
-        return self.dead_s + _LAGS_TO_95_PERCENT * self.release_lag_s
+        return self.dead_s + LAGS_TO_95_PERCENT * self.release_lag_s
 
     @property
     def overrun_s(self) -> float:
@@ -66,8 +66,8 @@ class Layout:
                     end_m=retarder.start_m + build.length_m,
                     forces_kn=(0.0, *build.force_kn_per_axle),
                     dead_s=build.dead_time_s,
-                    apply_lag_s=(build.apply_s - build.dead_time_s) / _LAGS_TO_95_PERCENT,
-                    release_lag_s=(build.release_s - build.dead_time_s) / _LAGS_TO_95_PERCENT,
+                    apply_lag_s=(build.apply_s - build.dead_time_s) / LAGS_TO_95_PERCENT,
+                    release_lag_s=(build.release_s - build.dead_time_s) / LAGS_TO_95_PERCENT,
                     ceiling_ratio=build.ceiling_ratio if build.kind == "weight" else math.inf,
                     fallback_stage=retarder.fallback_stage,
                 )

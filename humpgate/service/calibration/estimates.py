@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from humpgate.config.stock import RetarderType
+from humpgate.control.layout import LAGS_TO_95_PERCENT
 from humpgate.service.calibration.fit import Fit
-from humpgate.service.calibration.unknowns import LAGS_TO_95_PERCENT, TypeSlots
+from humpgate.service.calibration.unknowns import TypeSlots
 
 FORCE_GOAL = 0.05
 TIME_GOAL_S = 0.05

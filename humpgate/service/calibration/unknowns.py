@@ -8,9 +8,9 @@ import numpy as np
 
 from humpgate.config.site import Site
 from humpgate.config.stock import RetarderType
+from humpgate.control.layout import LAGS_TO_95_PERCENT
 from humpgate.service.calibration.readings import Array
 
-LAGS_TO_95_PERCENT = math.log(20)
 # A change reaches us half a read period later on average when polled, and up to a whole one by subscription.
 _REPORT_DELAY_PERIODS, _REPORT_DELAY_SIGMA_PERIODS = 0.75, 0.25
 # Of logarithms: the site file may be wrong by a large factor, but less so in the stages' proportions.

@@ -22,8 +22,18 @@ MAX_ALARMS = 500
 MAX_PAYLOAD_BYTES = 256 * 1024
 MAX_TEXT_LENGTH = 300
 LARGEST_NUMBER = 1e9
-_RESULT_FIELDS = ("position", "cut", "outcome", "commanded", "exited_at")
-_RESULT_FIELDS += ("target_mps", "entry_mps", "exit_mps", "error_mps", "mass_t")
+_RESULT_FIELDS = (
+    "position",
+    "cut",
+    "outcome",
+    "commanded",
+    "exited_at",
+    "target_mps",
+    "entry_mps",
+    "exit_mps",
+    "error_mps",
+    "mass_t",
+)
 
 
 class Feed:

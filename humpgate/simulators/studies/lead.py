@@ -71,9 +71,7 @@ def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
                 Column("paper_best_lead_mps", "paper", ".2f"),
             ],
             length_rows,
-            [
-                "A longer cut has a smaller share of its axles in the retarders, so it loses less after a release."
-            ],
+            ["A longer cut has less of itself in the retarders, so it loses less after a release."],
         ),
     ]
 

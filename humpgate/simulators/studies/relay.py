@@ -56,8 +56,9 @@ def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
         Column("stage_changes", "changes", ".1f"),
     ]
     note = (
-        f"The paper's limits, 0.75 and 0.5, take the swing from {swings[_GAINS_S[0]]:.2f} to {swings[0.75, 0.5]:.2f} m/s. "
-        "It too finds a smaller and quicker swing, and gives no figures. It gives the gains no unit; ours are seconds."
+        f"The paper's limits, 0.75 and 0.5, take the swing from {swings[_GAINS_S[0]]:.2f} to "
+        f"{swings[0.75, 0.5]:.2f} m/s. It too finds a smaller and quicker swing, and gives no figures. "
+        "It gives the gains no unit; ours are seconds."
     )
     title = (
         f"Speed about the target, m/s: {_WAGONS} wagons of {_MASS_T:.0f} t at the master position (simulated)"

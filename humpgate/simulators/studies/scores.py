@@ -25,9 +25,9 @@ SCORE_COLUMNS = [
     Column("out_of_reach", "out of reach", "d"),
 ]
 SCORE_NOTE = (
-    "Simulated; true exit speed less target, in m/s. ± is half a 95 % bootstrap interval. A stall counts as an "
-    "error of its whole target. Changes are per cut, over all retarders. Cuts that full braking, or none, "
-    "cannot bring within 0.05 m/s of the target are counted apart."
+    "Simulated; true exit speed less target, in m/s. ± is half a 95 % bootstrap interval. A stall counts "
+    "as an error of its whole target. Changes are per cut, over all retarders. Cuts that full braking, "
+    "or none, cannot bring within 0.05 m/s of the target are counted apart."
 )
 
 

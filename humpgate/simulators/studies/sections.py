@@ -70,10 +70,10 @@ def _by_target(scores: dict[tuple[str, float], Score]) -> Findings:
     long, short_sigma = (mean(scores[key, target].sigma for target in _USUAL_TARGETS) for key in _REGULATORS)
     changes = [mean(scores[key, target].stage_changes for target in _USUAL_TARGETS) for key in _REGULATORS]
     notes = [
-        f"Over 1.0-3.5 m/s, mean σ is {long:.3f} against {short_sigma:.3f}: a ratio of {long / short_sigma:.1f}. "
-        "The paper has 0.163 against 0.096: 1.7.",
+        f"Over 1.0-3.5 m/s, mean σ is {long:.3f} against {short_sigma:.3f}: "
+        f"a ratio of {long / short_sigma:.1f}. The paper has 0.163 against 0.096: 1.7.",
         f"Stage changes per wagon are {changes[0]:.1f} and {changes[1]:.1f}. The paper finds them equal.",
-        "The paper gives no plant figures, so the sizes are not comparable; ours are for the ore yard's tippler.",
+        "Ours are for the ore yard's tippler. The paper gives neither its plant nor its tables.",
     ]
     return Findings("targets", "Exit speed by target, m/s (simulated)", columns, rows, notes)
 
