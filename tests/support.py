@@ -1,6 +1,8 @@
 """Helpers that tests of every layer share."""
 
 import asyncio
+import subprocess
+import sys
 import time
 import tomllib
 
@@ -10,8 +12,12 @@ ORE_YARD = TEMPLATES / "ore-yard" / "site.toml"
 
 
 def ore_yard_document(changes=None):
-    """The bundled ore yard, with keys such as "positions.master.ds2" replaced, or removed by None."""
-    document = tomllib.loads(ORE_YARD.read_text(encoding="utf-8"))
+    return changed_document(ORE_YARD, changes)
+
+
+def changed_document(path, changes):
+    """A site file, with keys such as "positions.master.ds2" replaced, or removed by None."""
+    document = tomllib.loads(path.read_text(encoding="utf-8"))
     for dotted, value in (changes or {}).items():
         *tables, key = dotted.split(".")
         table = document
@@ -26,6 +32,11 @@ def ore_yard_document(changes=None):
 
 def ore_yard(changes=None):
     return build_site(ore_yard_document(changes), ORE_YARD)
+
+
+def humpgate(*arguments):
+    command = [sys.executable, "-m", "humpgate", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", check=False, timeout=300)
 
 
 async def eventually(condition, timeout_s=30):

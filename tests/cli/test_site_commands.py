@@ -1,18 +1,11 @@
 """`init` and `check`, run as a user runs them."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 
 from humpgate.config.loader import TEMPLATES
-from tests.support import ORE_YARD
-
-
-def humpgate(*arguments):
-    command = [sys.executable, "-m", "humpgate", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+from tests.support import ORE_YARD, humpgate
 
 
 def edited(tmp_path, old, new):

@@ -1,10 +1,10 @@
 """The bundled hump, and short trains for it."""
 
-import tomllib
 
 from humpgate.config.cutlist import ListedCut
 from humpgate.config.loader import TEMPLATES, build_site
 from humpgate.config.stock import Wagon
+from tests.support import changed_document
 
 SITE = TEMPLATES / "hump" / "site.toml"
 CUTS = TEMPLATES / "hump" / "cuts.csv"
@@ -18,18 +18,7 @@ DRIVEN = {
 
 
 def hump_site(changes=None, path=SITE):
-    """Keys such as "hump.tracks.3.route" are replaced, or removed by None."""
-    document = tomllib.loads(SITE.read_text(encoding="utf-8"))
-    for dotted, value in (changes or {}).items():
-        *tables, key = dotted.split(".")
-        table = document
-        for name in tables:
-            table = table.setdefault(name, {})
-        if value is None:
-            table.pop(key, None)
-        else:
-            table[key] = value
-    return build_site(document, path)
+    return build_site(changed_document(SITE, changes), path)
 
 
 def cut(name, track, *masses_t):

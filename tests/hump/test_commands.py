@@ -1,18 +1,11 @@
 import asyncio
 import json
-import subprocess
-import sys
 
 import pytest
 
 from humpgate.service import cut_file
 from tests.hump.support import CUTS, SITE, hump_site
-from tests.support import ORE_YARD, eventually
-
-
-def humpgate(*arguments):
-    command = [sys.executable, "-m", "humpgate", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+from tests.support import ORE_YARD, eventually, humpgate
 
 
 def test_plan_prints_one_json_line_for_each_cut_and_draws_the_curves(tmp_path):
