@@ -169,3 +169,33 @@ def test_the_trace_follows_the_true_cut():
     trace = scene.made(decisions.Trace)[-1]
     assert body.s - 1.5 < trace.x_m < body.s
     assert trace.speed_mps == pytest.approx(body.v, abs=0.25)
+
+
+@pytest.mark.parametrize("controller", ["predictive", "delta-v"])
+def test_a_radar_that_lingers_on_a_cut_that_has_left_does_not_mislead_the_next(controller):
+    scene = Scene("master", controller)
+
+    def linger(event):
+        left = scene.yard.passages[-1] if scene.yard.passages else None
+        if isinstance(event, events.RadarSample) and left and event.at < left.t + 1.0:
+            return [replace(event, speed_mps=left.exit_mps + 0.1 * (event.at - left.t))]
+        return [event]
+
+    scene.yard.tamper = linger
+    arrivals = [scene.arrival(wagons(mass_t), 4.2) for mass_t in (60, 22, 80, 60)]
+    for arrival in arrivals:
+        scene.announce(arrival)
+    for arrival in arrivals:
+        scene.plant.send(arrival)
+        scene.yard.run(6)
+    scene.finish()
+    assert_one_clean_result_each(scene, 4)
+    assert rms(passage.exit_mps - 4.2 for passage in scene.yard.passages) < 0.1
+    assert not scene.raised
+
+
+def test_a_cut_that_the_track_circuit_noticed_first_gets_a_measured_entry_speed():
+    scene = Scene("tippler")
+    scene.lose(lambda event: is_pulse(event, 1))
+    scene.error(scene.arrival(entry_mps=4.0))
+    assert scene.results[0].entry_mps == pytest.approx(4.0, abs=0.2)

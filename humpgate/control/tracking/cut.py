@@ -173,7 +173,10 @@ class Cut:
             self.measurements.append(measurement)
             if isinstance(measurement, Pulse):
                 self.pulses.append(measurement)
-        if isinstance(measurement, Entry):
+        # The entry is worked out again once both its time and a speed have been measured.
+        if isinstance(measurement, Entry) or (
+            len(self.measurements) == 2 and isinstance(self.measurements[0], Entry)
+        ):
             self.entered = None
         if isinstance(measurement, Entry) and not self._anchored:
             error_m = self.context.layout.start_m - self.estimator.at(measurement.at).x

@@ -144,6 +144,10 @@ class Tracker:
 
     def _radar_target(self, at: float, speed: float) -> Cut | None:
         fitting = [cut for cut in self.cuts if cut.fusion.radar_misfit(at, speed) <= FITS]
+        # A radar may linger on a cut that has left, and an unmeasured follower fits almost any speed.
+        nearest = min(fitting, key=lambda cut: abs(speed - cut.estimator.at(at).v), default=None)
+        if nearest is not None and nearest is self._followed:
+            return nearest
         inside = [cut for cut in self.cuts if cut.estimator.at(at).x < cut.exit_m + 3 * cut.doubt_m]
         for cut in sorted(fitting, key=lambda each: not each.confirmed):
             if cut in inside:
