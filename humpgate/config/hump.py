@@ -155,9 +155,9 @@ class Hump(Section):
     """The lowest target for a yard position."""
     coupling_mps: Speed = 1.39
     """The highest gentle coupling speed."""
-    hard_coupling_cost_m: float = Field(default=165, ge=1, le=10_000)
+    hard_coupling_cost_m: float = Field(default=200, ge=1, le=10_000)
     """The gap that is worth leaving to avoid one faster coupling. More is gentler, with longer gaps."""
-    margin_sigmas: float = Field(default=4.0, ge=0, le=8)
+    margin_sigmas: float = Field(default=4.5, ge=0, le=8)
     """Intervals allow for this many standard deviations of all that is uncertain."""
     track_sigma_n_per_kn: float = Field(default=0.2, ge=0, le=2)
     """How much a cut's resistance on its track differs from that on the slope, as a standard deviation."""
