@@ -32,7 +32,7 @@ class CutKeeper:
 
     def give_up_stopped_cuts(self) -> None:
         for cut in [cut for cut in self.tracker.cuts if cut.trouble and cut.reported]:
-            self._drop(cut)
+            self.tracker.drop(cut)
 
     def _review_cut(self, cut: Cut, now: float, *, obeyed: bool) -> None:
         cut.sensors_lost = self.sensors.ds2_fresh is False
@@ -48,7 +48,7 @@ class CutKeeper:
         if progress is Progress.PHANTOM and cut.confirmed:
             self.queue.give_back(cut.announcement, now)
         if progress in (Progress.GONE, Progress.PHANTOM):
-            self._drop(cut)
+            self.tracker.drop(cut)
 
     def _report(self, cut: Cut, now: float) -> None:
         cut.reported = True
@@ -67,7 +67,3 @@ class CutKeeper:
             cut.announcement.grip = cut.grip.ratio
         if learned:
             self.out.append(Learned(cut.context.name, cut.context.learning.dumps()))
-
-    def _drop(self, cut: Cut) -> None:
-        self.tracker.drop(cut)
-        self.steering.forget(cut)

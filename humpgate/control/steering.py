@@ -37,14 +37,13 @@ class Steering:
             self._braking[cut] = Braking(self._controller(cut), [0] * len(self.stages))
         return self._braking[cut]
 
-    def forget(self, cut: Cut) -> None:
-        self._braking.pop(cut, None)
-
     def steer(self, cuts: list[Cut], now: float) -> float:
         """Set `stages`, and return when to steer again."""
         retarders = self._context.layout.retarders
         stages, owners = [0] * len(retarders), list[Cut | None]([None] * len(retarders))
         wake = math.inf
+        if len(self._braking) > len(cuts):
+            self._braking = {cut: braking for cut, braking in self._braking.items() if cut in cuts}
         if len(cuts) > 1:  # a possible phantom yields to any cut with more evidence
             cuts = sorted(cuts, key=lambda cut: 0 if cut.confirmed else 1 / len(cut.measurements))
         motions = [cut.estimator.at(now) for cut in cuts]

@@ -126,3 +126,23 @@ def test_a_cleaned_retarder_does_not_make_the_next_cut_seem_misannounced():
         scene.log.clear()
         scene.error(scene.arrival(friction=1.0))
     assert "cut-mismatch" not in scene.raised
+
+
+def test_pulses_that_come_after_the_track_circuit_s_late_news_are_the_same_cut():
+    scene = Scene("tippler")
+    arrival = scene.arrival(entry_mps=6.0)
+    scene.announce(arrival)
+    scene.yard.run(0.2)
+    body = scene.plant.send(arrival)
+    scene.run_until(lambda: body.s > -4.4)
+    thaws_at = scene.yard.now + 1.7
+
+    def frozen(event):
+        if event.t >= thaws_at + 0.02:
+            return [event]
+        return [replace(event, t=thaws_at + 0.02 * isinstance(event, events.AxlePassed))]
+
+    scene.yard.tamper = frozen
+    scene.finish()
+    scene.yard.run(10)
+    assert [result.cut for result in scene.results] == ["c1"]

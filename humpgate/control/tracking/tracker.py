@@ -124,6 +124,13 @@ class Tracker:
             self.confirm(cut, now)
 
     def confirm(self, cut: Cut, now: float) -> None:
+        # After a stall the track circuit's news can overtake that of the sensors, and start the cut twice.
+        for twin in [other for other in self.cuts if other is not cut and len(other.measurements) == 1]:
+            (entry,) = twin.measurements
+            if isinstance(entry, Entry) and cut.estimator.at(entry.at).x > self._context.layout.start_m - 3:
+                self._queue.give_back(twin.announcement, now)
+                self.drop(twin)
+                self.offer_next_announcement()
         cut.confirmed = True
         self._queue.take(now)
         self.offer_next_announcement()
