@@ -1,6 +1,5 @@
 """The bundled hump, and short trains for it."""
 
-
 from humpgate.config.cutlist import ListedCut
 from humpgate.config.loader import TEMPLATES, build_site
 from humpgate.config.stock import Wagon
