@@ -47,10 +47,12 @@ class Caps:
             return seen.inertia_t * _WORST_FRICTION / most_grip - (seen.inertia_t - seen.mass_t)
 
         mean_axle_t = least_total_t(grip.ratio) / len(seen.axles_m)
+        # Oily shoes look like a heavy cut, so more than the list must show in every retarder that has braked.
+        # Against the nameplate too, since a retarder that was learned as weak may have been cleaned.
+        best = max(min(a or 0.0, b or 0.0) for a, b in zip(grip.by_retarder, grip.force_ratios, strict=True))
         masses_t = []
         for before_t, ratio in zip(self._masses_t, grip.by_retarder, strict=True):
-            # Oily shoes look like a heavy cut, so more than the list must be proven in each retarder anew.
-            total_t = least_total_t(ratio) if counted and ratio is not None else 0.0
+            total_t = least_total_t(max(ratio, best)) if counted and ratio is not None else 0.0
             raised_t = []
             for vehicle, mass_t in zip(consist.vehicles, before_t, strict=True):
                 axles = len(vehicle.build.axles_m)

@@ -146,3 +146,35 @@ def test_pulses_that_come_after_the_track_circuit_s_late_news_are_the_same_cut()
     scene.finish()
     scene.yard.run(10)
     assert [result.cut for result in scene.results] == ["c1"]
+
+
+def test_one_missed_axle_does_not_split_an_unannounced_cut_or_raise_its_caps():
+    scene = Scene("master")
+    body = scene.plant.send(scene.arrival(wagons(39, 49, 78), entry_mps=5.3))
+    scene.lose(lambda event: isinstance(event, events.AxlePassed) and 7 < body.s < 9)
+    scene.finish()
+    scene.yard.run(10)
+    assert [(len(result.wagons), result.top_stages) for result in scene.results] == [(3, (2, 2))]
+
+
+def test_a_cut_that_stopped_unseen_starts_no_other_when_pushed_on():
+    scene = Scene("master")
+    scene.lose(lambda event: isinstance(event, events.RadarSample))
+    body = scene.start(scene.arrival(wagons(52, 59), entry_mps=5.2), until_m=2)
+    force(scene, body, 0.0, 7)
+    scene.yard.tamper = None
+    force(scene, body, 0.0, 8)
+    force(scene, body, 2.0, 30)
+    assert outcomes(scene) == [("c1", "stalled")]
+
+
+def test_the_next_wagon_of_an_unannounced_cut_that_is_being_stopped_is_no_follower():
+    scene = Scene("master")
+    body = scene.plant.send(scene.arrival(wagons(41, 69, 67)))
+    scene.run_until(lambda: body.s > 1.5)
+    speed_mps = body.v
+    for _ in range(120):
+        body.v = speed_mps = max(0.0, speed_mps - 0.06)
+        scene.yard.step()
+    force(scene, body, 2.0, 35)
+    assert len(scene.results) == 1

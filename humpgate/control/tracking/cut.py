@@ -15,7 +15,7 @@ from humpgate.control.tracking.dynamics import Motion, X
 from humpgate.control.tracking.estimator import Estimator
 from humpgate.control.tracking.fusion import Fusion
 from humpgate.control.tracking.grip import Grip, measure_grip
-from humpgate.control.tracking.recognition import axle_at
+from humpgate.control.tracking.recognition import LONGEST_COUPLING_M, axle_at
 
 _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
@@ -89,6 +89,8 @@ class Cut:
         self.unit_was_away = False
         self.overdue = False
         """It has not reached the next wheel sensors when it should have."""
+        self.has_stood = False
+        """Or seemed to. Then it may be anywhere, and it goes on only at a shunter's pace."""
         self._unannounced_id = unannounced_id
         self.explain(self.expected)
 
@@ -109,6 +111,14 @@ class Cut:
     @property
     def exit_m(self) -> float:
         return self.context.layout.end_m + self.consist.length_m
+
+    @property
+    def reach_m(self) -> float:
+        """How far behind the first axle another may come. One at a coupling's distance begins a wagon."""
+        length_m, coupled_m = self.consist.length_m, self.consist.length_m + LONGEST_COUPLING_M
+        if any(pulse.axle is None and length_m + 2 < pulse.offset_m < coupled_m for pulse in self.pulses):
+            return coupled_m + max(vehicle.build.axles_m[-1] for vehicle in self.context.stock)
+        return coupled_m
 
     @property
     def doubt_m(self) -> float:
@@ -229,8 +239,8 @@ class Cut:
             # The usual scatter does not explain this, and clinging to it would slow the estimate down.
             self._unusual = True
             self.explain(self.consist.vehicles)
-        counted = self.complete or (not self.pulses and self.announcement is not None)
-        self.caps.weigh(self.grip, self.consist, counted=counted)
+        by_the_list = self.announcement is not None and not self.pulses and not self.unit_was_away
+        self.caps.weigh(self.grip, self.consist, counted=self.complete or by_the_list)
 
     def _first_grip(self) -> tuple[float, float]:
         if self.announcement is not None and self.announcement.grip is not None:

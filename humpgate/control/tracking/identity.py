@@ -10,7 +10,6 @@ from humpgate.control.consist import Consist, Vehicle
 from humpgate.control.limiter import HEAVIEST_AXLE_T
 from humpgate.control.tracking.cut import USUAL_GRIP, Cut
 from humpgate.control.tracking.recognition import (
-    LONGEST_COUPLING_M,
     TOLERANCE_M,
     TRACK_CIRCUIT_M,
     axle_at,
@@ -33,13 +32,13 @@ def check_axles(cut: Cut, seen_until: float) -> None:
         return
     foremost = min(pulse.event.sensor for pulse in cut.pulses)
     horizon_m = cut.estimator.at(seen_until).x - cut.context.layout.sensors_m[foremost - 1]
-    if cut.pulses_lost or cut.least_wagons > 1:
+    if cut.pulses_lost or cut.overdue or cut.least_wagons > 1:
         horizon_m = -math.inf
     due = bisect_right(cut.consist.axles_m, horizon_m - TOLERANCE_M)
     seen = {pulse.axle for pulse in cut.pulses}
     oddities = sum(pulse.axle is None for pulse in cut.pulses) + sum(axle not in seen for axle in range(due))
     if oddities < 2 and abs(cut.entry_head_m or 0.0) < TRACK_CIRCUIT_M:
-        cut.complete = horizon_m > cut.consist.length_m + LONGEST_COUPLING_M
+        cut.complete = horizon_m > cut.reach_m
         return
     found = recognise(
         (pulse.offset_m for pulse in cut.pulses), horizon_m, cut.expected, cut.context.stock, cut.entry_head_m

@@ -29,6 +29,12 @@ class Progress(Enum):
 
 
 def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
+    progress = _follow(cut, tracker, now)
+    cut.has_stood |= cut.overdue or cut.trouble is not None
+    return progress
+
+
+def _follow(cut: Cut, tracker: Tracker, now: float) -> Progress:
     estimator, layout = cut.estimator, cut.context.layout
     if now - estimator.motion.t > 2:
         estimator.advance(now - 1)
@@ -98,6 +104,7 @@ def _review_leaving(cut: Cut, motion: Motion, tracker: Tracker) -> Progress:
     in_radar = tracker.radar_follows(cut, now)
     if not cut.reported or cut.trouble:
         may_be_longer = in_radar and (still_there or (tracker.occupied is None and not cut.complete))
+        cut.overdue |= bool(still_there) and now - cut.fusion.measured_at > _SILENT_S
         if still_there and motion.v < _STOPPED_MPS:
             _halt(cut, now)
             return Progress.SETTLED

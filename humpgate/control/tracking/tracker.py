@@ -9,12 +9,15 @@ from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut, Entry, Measurement, Pulse, Speed
 from humpgate.control.tracking.dynamics import V
 from humpgate.control.tracking.fusion import FITS
-from humpgate.control.tracking.recognition import LONGEST_COUPLING_M
 
 _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS = 0.3
 _PULSES_TO_CONFIRM = 3
 _ROLLING_BACK_MPS = -0.15
+_SHUNTING_SHARE = 0.6
+"""Of the usual entry speed."""
+_COUPLED_LEEWAY_MPS = 1.0
+"""An axle within a coupling's length is this cut's, even if something slows it more than we reckon."""
 
 
 class Tracker:
@@ -41,7 +44,9 @@ class Tracker:
         for overdue in self.cuts:
             if overdue.overdue and not overdue.pulses_lost:
                 overdue.fusion.resume_if_next(event)
-        matches = [(*cut.fusion.match(event), cut) for cut in self.cuts]
+        matches = [
+            (*cut.fusion.match(event), cut) for cut in self.cuts if cut.confirmed or event.speed_mps > 0
+        ]
         misfit, axle, cut = min(
             matches, key=lambda m: m[0] + 5 * (not m[2].confirmed), default=(math.inf, 0, None)
         )
@@ -59,6 +64,7 @@ class Tracker:
             event.speed_mps >= _SLOWEST_ARRIVAL_MPS
             and not self._keep_as_stray(event, sensor_m)
             and self._may_arrive_at(sensor_m, event.at)
+            and not self._is_shunting(event.speed_mps)
         ):
             self._start(Pulse(event, 0.0, 0))
 
@@ -78,7 +84,7 @@ class Tracker:
             if cut.defer(at, speed):
                 return False
             cut.add(Speed(at, speed, 0.0))
-        elif speed >= _SLOWEST_ARRIVAL_MPS:
+        elif speed >= _SLOWEST_ARRIVAL_MPS and not self._is_shunting(speed):
             # A radar that comes straight from another target finds the cut well past its pick-up point.
             self._followed = self._start(Speed(at, speed, 0.0 if was_idle else 4.0))
         return True
@@ -182,12 +188,19 @@ class Tracker:
         tails_m = [cut.estimator.at(at).x - cut.consist.length_m for cut in known]
         return min(tails_m) > sensor_m + 2 and not any(cut.pulses_lost or cut.disturbed for cut in known)
 
+    def _is_shunting(self, speed_mps: float) -> bool:
+        """What moves slowly where a cut has stood is that cut, however badly we have placed it."""
+        slow = speed_mps < _SHUNTING_SHARE * self._context.learning.entry_mps
+        return slow and self.occupied is not False and any(cut.has_stood for cut in self.cuts)
+
     def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
         for cut in reversed(self.cuts):
             motion, length_m = cut.estimator.at(event.at), cut.consist.length_m
             offset_m = motion.x - sensor_m
             leeway = 0.04 + 0.025 * motion.v + 3 * cut.estimator.deviation(V)
+            if cut.confirmed and length_m + 1 < offset_m < cut.reach_m:
+                leeway = max(leeway, _COUPLED_LEEWAY_MPS)
             in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
                 return True
@@ -197,9 +210,7 @@ class Tracker:
             unseen = len(cut.consist.vehicles) < len(cut.expected) and offset_m < listed_m
             in_doubt = unseen or cut.disturbed or (cut.pulses_lost and not cut.complete)
             open_ended = in_doubt and cut.confirmed and self.occupied
-            if not in_step or not -length_m - 1 < offset_m < (
-                math.inf if open_ended else length_m + LONGEST_COUPLING_M
-            ):
+            if not in_step or not -length_m - 1 < offset_m < (math.inf if open_ended else cut.reach_m):
                 continue
             cut.add(Pulse(event, offset_m, None))
             identity.check_axles(cut, event.at)
