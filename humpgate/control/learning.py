@@ -67,6 +67,8 @@ class Learning:
             [r.start_m, r.end_m, r.dead_s, r.apply_lag_s, r.release_lag_s, *r.forces_kn]
             for r in layout.retarders
         ]
+        self.revision = 0
+        """Counts the changes of mean and covariance."""
         self.entry_mps = 5.5
         """The usual speed on arrival, for a cut that only the track circuit notices."""
         self.radar_noise_mps = 0.035
@@ -74,6 +76,7 @@ class Learning:
         """The self-tuning lead, by category of cut."""
 
     def absorb(self, mean: Vector, covariance: Vector) -> None:
+        self.revision += 1
         self.mean = np.clip(mean, self._lowest, self._highest)
         covariance = (covariance + covariance.T) / 2 + self._drift
         # What is never observed must not grow more doubtful than it began.
@@ -115,3 +118,4 @@ class Learning:
             self.mean, self.covariance = np.clip(mean, self._lowest, self._highest), covariance
             self.entry_mps, self.radar_noise_mps = stored.entry_mps, stored.radar_noise_mps
             self.leads_mps = stored.leads_mps
+            self.revision += 1

@@ -79,7 +79,10 @@ class PositionControl:
             routine = isinstance(event, events.PlcReport) and self._on_report(event)
             if isinstance(event, events.LearningRestored):
                 self.context.learning.restore(event.state)
-        if not routine or len(tracker.cuts) != cuts:
+        if routine and len(tracker.cuts) > cuts:  # the first command goes out ahead of the review
+            self._review_due = min(self._review_due, now + _EARLY_REVIEW_S)
+            self._steer(now)
+        elif not routine or len(tracker.cuts) != cuts:
             self.refresh(now)
         elif cuts and news:
             self.wake(now)
@@ -154,6 +157,7 @@ class PositionControl:
         self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
         self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)
         if not tracker.cuts:
+            tracker.prepare_next()
             for valve in self.context.valves:
                 valve.forget_history()
         self._state_may_differ = True

@@ -61,13 +61,12 @@ class Cut:
     caps: Caps
     grip: Grip
 
-    def __init__(
-        self, context: Context, unannounced_id: str, announcement: Announcement | None, first: Measurement
-    ) -> None:
+    def __init__(self, context: Context, announcement: Announcement | None) -> None:
+        """It can be built before it comes. `start` then gives it its first measurement."""
         self.context = context
         self.announcement = announcement
-        self.measurements = [first]
-        self.pulses = [first] if isinstance(first, Pulse) else []
+        self.measurements: list[Measurement] = []
+        self.pulses: list[Pulse] = []
         self.confirmed = False
         """Until then it may be a phantom, and it takes nothing from the queue of announcements."""
         self.trusted = True
@@ -91,8 +90,15 @@ class Cut:
         """It has not reached the next wheel sensors when it should have."""
         self.has_stood = False
         """Or seemed to. Then it may be anywhere, and it goes on only at a shunter's pace."""
-        self._unannounced_id = unannounced_id
+        self._unannounced_id = ""
         self.explain(self.expected)
+
+    def start(self, unannounced_id: str, first: Measurement) -> None:
+        self._unannounced_id = unannounced_id
+        self.measurements.append(first)
+        if isinstance(first, Pulse):
+            self.pulses.append(first)
+        self._begin(first)
 
     @property
     def id(self) -> str:
@@ -223,9 +229,9 @@ class Cut:
         if self._unusual:
             self.estimator.doubt_forces()
         usable = [each for each in self.measurements if not isinstance(each, Pulse) or each.axle is not None]
-        first, *rest = usable or self.measurements[:1]
-        self._begin(first)
-        for measurement in rest:
+        for first in usable[:1] or self.measurements[:1]:
+            self._begin(first)
+        for measurement in usable[1:]:
             self._feed(measurement)
         self.weigh()
 

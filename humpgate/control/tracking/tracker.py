@@ -31,6 +31,8 @@ class Tracker:
         self._context = context
         self._queue = queue
         self._unannounced = 0
+        self._next: Cut | None = None
+        self._next_basis: object = None
         self._followed: Cut | None = None
         self._radar_was_idle = False
         self._backwards = 0
@@ -146,6 +148,14 @@ class Tracker:
             if not cut.confirmed:
                 identity.assign(cut, self._queue.head)
 
+    def prepare_next(self) -> Cut:
+        """Call it while idle, so that the next cut's first command need not wait for the building."""
+        head = self._queue.head
+        basis = (head, head and head.grip, self._context.learning.revision)
+        if self._next is None or basis != self._next_basis:
+            self._next, self._next_basis = Cut(self._context, head), basis
+        return self._next
+
     def drop(self, cut: Cut) -> None:
         self.cuts.remove(cut)
         self._last_left_at = max(self._last_left_at, cut.left_at or -math.inf)
@@ -238,5 +248,7 @@ class Tracker:
                 return None
             self.drop(phantom)
         self._unannounced += 1
-        self.cuts.append(Cut(self._context, f"unannounced-{self._unannounced}", self._queue.head, first))
-        return self.cuts[-1]
+        cut, self._next = self.prepare_next(), None
+        cut.start(f"unannounced-{self._unannounced}", first)
+        self.cuts.append(cut)
+        return cut
