@@ -19,6 +19,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks import flood, idle, latency, scale, virtual
+from benchmarks.figures import Figure
 from humpgate.config.errors import JobError
 from humpgate.service.logs import configure_logs
 from humpgate.service.runner import run_until_signalled, until_first
@@ -51,9 +52,12 @@ async def measure(names: list[str], scratch: Path, verdicts: list[bool | None]) 
     print(hardware(), "", "| figure | measured | target | |", "|---|---|---|---|", sep="\n", flush=True)
     began = time.monotonic()
     for name in names:
+        psutil.cpu_times_percent()
         async for figure in PARTS[name](scratch / name):
             verdicts.append(figure.met)
             print(figure.row(), flush=True)
+        if stolen := psutil.cpu_times_percent().steal:
+            print(Figure(f"CPU time that the host withheld during `{name}`", f"{stolen:.0f} %").row())
     met, missed = verdicts.count(True), verdicts.count(False)
     print(f"\n{met} of {met + missed} targets met. The run took {time.monotonic() - began:.0f} s.")
 

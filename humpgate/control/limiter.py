@@ -9,6 +9,8 @@ from humpgate.control.tracking.grip import Grip
 
 _WORST_FRICTION = 0.6
 """Over typical friction. A cut that slows less than this allows must be heavier than listed."""
+_MORE_THAN_OIL = 1.4
+"""Oily shoes alone can make that reckoning give up to this much of the listed mass."""
 HEAVIEST_AXLE_T = 25.0
 _UNLISTED_SHARE = 0.5
 """A heavy mean may hide an empty, so it supports no more than this share of the default wagon's mass."""
@@ -59,7 +61,10 @@ class Caps:
                 likely_t = min(
                     mean_axle_t * axles, vehicle.mass_t * (1 if vehicle.listed else _UNLISTED_SHARE)
                 )
-                raised_t.append(max(mass_t, likely_t, total_t - (all_axles - axles) * HEAVIEST_AXLE_T))
+                proven_t = total_t - (all_axles - axles) * HEAVIEST_AXLE_T
+                if total_t < _MORE_THAN_OIL * seen.mass_t:
+                    proven_t = min(proven_t, vehicle.mass_t)
+                raised_t.append(max(mass_t, likely_t, proven_t))
             masses_t.append(raised_t)
         if masses_t != self._masses_t:
             self._masses_t = masses_t

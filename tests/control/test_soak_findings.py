@@ -178,3 +178,19 @@ def test_the_next_wagon_of_an_unannounced_cut_that_is_being_stopped_is_no_follow
         scene.yard.step()
     force(scene, body, 2.0, 35)
     assert len(scene.results) == 1
+
+
+def test_a_cut_that_came_while_plc_and_sensors_were_away_is_not_taken_for_one_still_to_enter():
+    scene = Scene("master")
+    arrival = scene.arrival(wagons(84, 84, 22))
+    scene.announce(arrival)
+    scene.yard.run(0.2)
+    scene.yard.unreachable = {"main"}
+    scene.lose(lambda event: isinstance(event, events.AxlePassed | events.Ds2Alive | events.RadarSample))
+    body = scene.plant.send(arrival)
+    scene.run_until(lambda: body.s > 17.5)
+    scene.yard.tamper = None
+    scene.run_until(lambda: body.s > 22.3)
+    scene.yard.unreachable = set()
+    scene.run_until(lambda: body.s > 28)
+    assert (scene.state.mode, scene.state.stages) == ("holding", (1, 1))

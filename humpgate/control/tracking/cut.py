@@ -245,7 +245,7 @@ class Cut:
             # The usual scatter does not explain this, and clinging to it would slow the estimate down.
             self._unusual = True
             self.explain(self.consist.vehicles)
-        by_the_list = self.announcement is not None and not self.pulses and not self.unit_was_away
+        by_the_list = self.announcement is not None and not self.context.layout.sensors_m
         self.caps.weigh(self.grip, self.consist, counted=self.complete or by_the_list)
 
     def _first_grip(self) -> tuple[float, float]:

@@ -69,6 +69,8 @@ def _follow(cut: Cut, tracker: Tracker, now: float) -> Progress:
         cut.trouble = cut.trouble or "stalled"
     clear_s = now - tracker.occupied_changed_at if tracker.occupied is False else 0.0
     should_occupy = motion.x > layout.start_m + 3 + 3 * cut.doubt_m or estimator.halted
+    # However badly it is placed, what vanished as the track circuit cleared was in the retarders.
+    should_occupy |= cut.entered is not None and cut.entered.t + 1 < tracker.occupied_changed_at
     if (
         should_occupy
         and min(clear_s, unmeasured_s) > _TRACK_CIRCUIT_SETTLES_S

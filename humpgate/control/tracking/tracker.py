@@ -14,10 +14,11 @@ _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS = 0.3
 _PULSES_TO_CONFIRM = 3
 _ROLLING_BACK_MPS = -0.15
+_HANDED_OVER_S = 0.4
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _COUPLED_LEEWAY_MPS = 1.0
-"""An axle within a coupling's length is this cut's, even if something slows it more than we reckon."""
+"""A slow axle just behind a cut is no follower's. Something slows that cut more than we reckon."""
 
 
 class Tracker:
@@ -65,7 +66,7 @@ class Tracker:
         elif (
             event.speed_mps >= _SLOWEST_ARRIVAL_MPS
             and not self._keep_as_stray(event, sensor_m)
-            and self._may_arrive_at(sensor_m, event.at)
+            and self._may_arrive_at(sensor_m, event)
             and not self._is_shunting(event.speed_mps)
         ):
             self._start(Pulse(event, 0.0, 0))
@@ -110,6 +111,7 @@ class Tracker:
         if before is None:
             # We missed the moment of entry, so only a cut that we have followed all along explains it.
             followed = [c for c in arriving if c.confirmed or (self._was_clear and len(c.measurements) > 1)]
+            followed = [cut for cut in followed if cut.estimator.at(now).x > start_m - 3]
             self.unknown_occupancy = not followed
             if not followed:
                 self.cuts, self._followed = [cut for cut in self.cuts if cut.confirmed], None
@@ -121,6 +123,7 @@ class Tracker:
             for c in arriving
             if len(c.measurements) > 1 or c is self._followed or abs(c.estimator.at(now).x - start_m) < 3
         ]
+        near = [c for c in near if c.confirmed or c.fusion.measured_x < self._context.layout.end_m]
         cut = max(near, key=lambda c: (c.confirmed, min(3, len(c.measurements))), default=None)
         if cut is None:
             cut = self._start(Entry(now))
@@ -180,11 +183,12 @@ class Tracker:
         # It cannot be looking past a cut that is still in the retarders.
         return next((c for c in inside if c.confirmed and c.estimator.at(at).x <= c.exit_m - 2), None)
 
-    def _may_arrive_at(self, sensor_m: float, at: float) -> bool:
+    def _may_arrive_at(self, sensor_m: float, event: AxlePassed) -> bool:
         """Whether a pulse that fits no cut can be a new one's first. Dead sensors may have let it by."""
         layout, known = self._context.layout, [cut for cut in self.cuts if cut.confirmed]
-        # After an outage, a unit hands over the pulses of a cut that has long been reported.
-        if at < self._last_left_at:
+        # After an outage, a unit hands over the pulses of cuts that we have meanwhile lost sight of.
+        at = event.at
+        if at < self._last_left_at or (event.t - at > _HANDED_OVER_S and any(c.unit_was_away for c in known)):
             return False
         # Or it is from the rest of a cut whose wagons nobody has counted.
         if self.occupied and any(
@@ -209,7 +213,7 @@ class Tracker:
             motion, length_m = cut.estimator.at(event.at), cut.consist.length_m
             offset_m = motion.x - sensor_m
             leeway = 0.04 + 0.025 * motion.v + 3 * cut.estimator.deviation(V)
-            if cut.confirmed and length_m + 1 < offset_m < cut.reach_m:
+            if cut.confirmed and event.speed_mps < motion.v and length_m + 1 < offset_m < cut.reach_m:
                 leeway = max(leeway, _COUPLED_LEEWAY_MPS)
             in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
@@ -224,7 +228,7 @@ class Tracker:
                 continue
             cut.add(Pulse(event, offset_m, None))
             identity.check_axles(cut, event.at)
-            if not open_ended:
+            if not open_ended and event.t - event.at < _HANDED_OVER_S:
                 self._split_off_follower(cut)
             return True
         return False
