@@ -77,6 +77,8 @@ class Steering:
         """Cap the retarders that a cut is in or about to enter, and return when its caps may change."""
         # A cut that nothing has measured for a while may have been stopped meanwhile.
         unproven_m = (motion.x - cut.fusion.measured_x) * (motion.t - cut.fusion.measured_at > _BLIND_S)
+        if cut.disturbed or cut.has_stood:  # it may be anywhere, so each wagon that has come in still counts
+            unproven_m = math.inf
         clear_m = math.inf
         for index, retarder in enumerate(self._context.layout.retarders):
             near = cut.confirmed and motion.x + motion.v * retarder.release_s + 1 >= retarder.start_m

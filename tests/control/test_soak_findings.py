@@ -194,3 +194,33 @@ def test_a_cut_that_came_while_plc_and_sensors_were_away_is_not_taken_for_one_st
     scene.yard.unreachable = set()
     scene.run_until(lambda: body.s > 28)
     assert (scene.state.mode, scene.state.stages) == ("holding", (1, 1))
+
+
+def test_a_cut_in_oily_shoes_does_not_take_the_announcement_of_the_heavier_one_before_it():
+    scene = Scene("master")
+    for retarder in scene.position.retarders:
+        retarder.grip = 0.4
+    for mass_t in (85, 42):
+        scene.error(scene.arrival(wagons(mass_t)))
+    assert [result.cut for result in scene.results] == ["c1", "c2"]
+
+
+def test_a_cut_that_rolled_back_unseen_keeps_the_cap_of_its_light_first_wagon():
+    scene = Scene("master")
+    body = scene.start(scene.arrival(wagons(28, 76, 79), target_mps=3.0), until_m=0)
+    scene.lose(lambda event: isinstance(event, events.AxlePassed | events.Ds2Alive | events.RadarSample))
+    scene.yard.run(1)
+    force(scene, body, -0.6, 6)
+    scene.yard.tamper, seen = None, len(scene.log)
+    force(scene, body, -0.6, 2)
+    stages = [max(each.stages) for _, each in scene.log[seen:] if isinstance(each, decisions.StagesWanted)]
+    assert max(stages) <= 2
+
+
+def test_the_next_wagon_of_a_cut_that_is_heavier_than_listed_is_no_follower():
+    scene = Scene("master")
+    arrival = scene.arrival(wagons(80, 80, 80), target_mps=3.0, entry_mps=5.4)
+    scene.announce(arrival, wagons(54))
+    scene.lose(lambda event: isinstance(event, events.RadarSample))
+    scene.error(arrival, announce=False)
+    assert [len(result.wagons) for result in scene.results] == [3]

@@ -89,6 +89,9 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
         return
 
     def fits(other: Announcement) -> bool:
+        # Two weak cuts running speak of oil or low air, and not of a mix-up.
+        if is_as_listed(cut) and cut.grip.ratio < 1 and other.grip is not None and other.grip < 1:
+            return False
         consist = Consist(other.vehicles)
         grip = cut.grip.ratio * consist.inertia_t / cut.consist.inertia_t
         weighed = cut.grip.measured and cut.grip.doubt < _WEIGHED_DOUBT

@@ -18,7 +18,7 @@ _HANDED_OVER_S = 0.4
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _COUPLED_LEEWAY_MPS = 1.0
-"""A slow axle just behind a cut is no follower's. Something slows that cut more than we reckon."""
+"""An axle just behind a cut is no follower's. If its speed differs, the cut brakes oddly."""
 
 
 class Tracker:
@@ -213,7 +213,7 @@ class Tracker:
             motion, length_m = cut.estimator.at(event.at), cut.consist.length_m
             offset_m = motion.x - sensor_m
             leeway = 0.04 + 0.025 * motion.v + 3 * cut.estimator.deviation(V)
-            if cut.confirmed and event.speed_mps < motion.v and length_m + 1 < offset_m < cut.reach_m:
+            if cut.confirmed and length_m + 1 < offset_m < cut.reach_m:
                 leeway = max(leeway, _COUPLED_LEEWAY_MPS)
             in_step = abs(event.speed_mps - motion.v) < leeway + 0.1 * (event.at - cut.fusion.measured_at)
             if cut.confirmed and -0.5 < offset_m < length_m + 1 and not in_step:
