@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pytest
+
 from humpgate.control import decisions, events
 from tests.control.scene import Scene, wagons
 
@@ -224,3 +226,32 @@ def test_the_next_wagon_of_a_cut_that_is_heavier_than_listed_is_no_follower():
     scene.lose(lambda event: isinstance(event, events.RadarSample))
     scene.error(arrival, announce=False)
     assert [len(result.wagons) for result in scene.results] == [3]
+
+
+def put_phantom_before_first_pulse(scene, ahead_s, share_of_speed):
+    def with_phantom(event):
+        if not isinstance(event, events.AxlePassed):
+            return [event]
+        scene.yard.tamper = None
+        return [replace(event, at=event.at - ahead_s, speed_mps=share_of_speed * event.speed_mps), event]
+
+    scene.yard.tamper = with_phantom
+
+
+def test_a_phantom_just_ahead_of_a_cut_does_not_make_two_that_share_its_pulses():
+    scene = Scene("tippler", "short-section")
+    put_phantom_before_first_pulse(scene, 0.42, 0.91)
+    scene.error(scene.arrival(entry_mps=5.4))
+    scene.yard.run(10)
+    assert [result.cut for result in scene.results] == ["c1"]
+
+
+@pytest.mark.parametrize("ahead_s", [0.15, 0.3])
+def test_one_phantom_does_not_delay_finding_that_listed_loads_are_empties(ahead_s):
+    scene = Scene("master", "delta-v")
+    arrival = scene.arrival(wagons(22, 22), target_mps=3.0)
+    scene.announce(arrival, wagons(84, 84))
+    put_phantom_before_first_pulse(scene, ahead_s, 1.0)
+    body = scene.plant.send(arrival)
+    scene.run_until(lambda: body.s > 9)
+    assert scene.state.stages == (1, 1)

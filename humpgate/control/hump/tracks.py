@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from humpgate.control.hump.aiming import Aim, Room
 
 _READING_SIGMA_M = 3.0
-_GAP_SHARE = 0.25
+_GAP_SHARE = 0.5
 """Of a rolling cut's expected gap. It is as apt to push older gaps shut, and mostly it leaves none."""
 _USUAL_ERROR_MPS = 0.1
 _MOST_REMEMBERED = 300

@@ -20,8 +20,8 @@ from humpgate.control.tracking.recognition import LONGEST_COUPLING_M, axle_at
 _LISTED_GRIP, _WARNED_GRIP, _UNLISTED_GRIP = 0.03, 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
 USUAL_GRIP = (0.7, 1.35)
-_WEAK_GRIP, _TOO_LIGHT_GRIP = 0.62, 1.5
-_SETTLING_MEASUREMENTS, _PULSES_TO_PLACE = 6, 8
+_WEAK_GRIP, _TOO_LIGHT_GRIP, _TOO_LIGHT_WHEREVER = 0.62, 1.5, 2.0
+_SETTLING_MEASUREMENTS, _PULSES_TO_PLACE, _PULSES_PER_STRAY = 6, 8, 5
 _PAST_A_BOGIE_M = 9.5
 _ROUGH_PICKUP_M = 1.2
 _MOST_MEASUREMENTS_KEPT = 4000
@@ -149,16 +149,14 @@ class Cut:
     def too_light(self) -> bool:
         """Against the nameplate too, since a retarder that was learned as weak may have been cleaned."""
         over_nameplate = all(ratio is None or ratio > USUAL_GRIP[1] for ratio in self.grip.force_ratios)
-        return self.grip.at_least > _TOO_LIGHT_GRIP and over_nameplate and self._well_placed
+        least = _TOO_LIGHT_GRIP if self._well_placed else _TOO_LIGHT_WHEREVER
+        return self.grip.at_least > least and over_nameplate
 
     @property
     def _well_placed(self) -> bool:
         """A misplaced cut seems to brake oddly, and strays among its first pulses hint at that."""
-        return (
-            len(self.pulses) >= _PULSES_TO_PLACE
-            or all(pulse.axle is not None for pulse in self.pulses)
-            or self.complete
-        )
+        strays, count = sum(pulse.axle is None for pulse in self.pulses), len(self.pulses)
+        return count >= min(_PULSES_TO_PLACE, _PULSES_PER_STRAY * strays) or self.complete
 
     @property
     def evident_grip(self) -> float:

@@ -18,6 +18,7 @@ _OVERDUE_S = 1.5
 _SILENT_S = 12.0
 """A cut that seems to creep misses no pulse for long, although it may have stopped."""
 _GIVE_UP_S = 120.0
+_FRESH_S, _TWIN_OVERLAP_M, _TWIN_MPS = 3.0, 3.0, 0.3
 
 
 class Progress(Enum):
@@ -29,9 +30,26 @@ class Progress(Enum):
 
 
 def review(cut: Cut, tracker: Tracker, now: float) -> Progress:
+    if not cut.reported and _is_twin(cut, tracker, now):
+        return Progress.PHANTOM
     progress = _follow(cut, tracker, now)
     cut.has_stood |= cut.overdue or cut.trouble is not None
     return progress
+
+
+def _is_twin(cut: Cut, tracker: Tracker, now: float) -> bool:
+    """Two cuts cannot roll in one place, so the later one has been living on the earlier one's pulses."""
+
+    def well_known(each: Cut) -> bool:
+        return each.confirmed and not each.estimator.halted and now - each.fusion.measured_at < _FRESH_S
+
+    for earlier in tracker.cuts[: tracker.cuts.index(cut)]:
+        if well_known(earlier) and well_known(cut):
+            first, second = earlier.estimator.at(now), cut.estimator.at(now)
+            inside = -_TWIN_OVERLAP_M < first.x - second.x < earlier.consist.length_m - _TWIN_OVERLAP_M
+            if inside and abs(first.v - second.v) < _TWIN_MPS:
+                return True
+    return False
 
 
 def _follow(cut: Cut, tracker: Tracker, now: float) -> Progress:
