@@ -255,3 +255,14 @@ def test_one_phantom_does_not_delay_finding_that_listed_loads_are_empties(ahead_
     body = scene.plant.send(arrival)
     scene.run_until(lambda: body.s > 9)
     assert scene.state.stages == (1, 1)
+
+
+def test_a_radar_that_returns_to_a_cut_which_stood_unseen_starts_no_other():
+    scene = Scene("master")
+    scene.lose(lambda event: isinstance(event, events.RadarSample))
+    body = scene.start(scene.arrival(), until_m=4)
+    force(scene, body, 0.0, 9)
+    force(scene, body, 1.0, 1)
+    scene.yard.tamper = None
+    force(scene, body, 2.0, 25)
+    assert [result.cut for result in scene.results] == ["c1"]

@@ -17,6 +17,9 @@ _ROLLING_BACK_MPS = -0.15
 _HANDED_OVER_S = 0.4
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
+_MAY_HAVE_STOOD_S = 6.0
+_CLOSEST_FOLLOWER_M = 4.5
+"""From axle to axle. Any nearer, the couplers touch."""
 _COUPLED_LEEWAY_MPS = 1.0
 """An axle just behind a cut is no follower's. If its speed differs, the cut brakes oddly."""
 
@@ -67,7 +70,7 @@ class Tracker:
             event.speed_mps >= _SLOWEST_ARRIVAL_MPS
             and not self._keep_as_stray(event, sensor_m)
             and self._may_arrive_at(sensor_m, event)
-            and not self._is_shunting(event.speed_mps)
+            and not self._is_shunting(event.speed_mps, event.at)
         ):
             self._start(Pulse(event, 0.0, 0))
 
@@ -87,7 +90,7 @@ class Tracker:
             if cut.defer(at, speed):
                 return False
             cut.add(Speed(at, speed, 0.0))
-        elif speed >= _SLOWEST_ARRIVAL_MPS and not self._is_shunting(speed):
+        elif speed >= _SLOWEST_ARRIVAL_MPS and not self._is_shunting(speed, at):
             # A radar that comes straight from another target finds the cut well past its pick-up point.
             self._followed = self._start(Speed(at, speed, 0.0 if was_idle else 4.0))
         return True
@@ -202,10 +205,12 @@ class Tracker:
         tails_m = [cut.estimator.at(at).x - cut.consist.length_m for cut in known]
         return min(tails_m) > sensor_m + 2 and not any(cut.pulses_lost or cut.disturbed for cut in known)
 
-    def _is_shunting(self, speed_mps: float) -> bool:
-        """What moves slowly where a cut has stood is that cut, however badly we have placed it."""
-        slow = speed_mps < _SHUNTING_SHARE * self._context.learning.entry_mps
-        return slow and self.occupied is not False and any(cut.has_stood for cut in self.cuts)
+    def _is_shunting(self, speed_mps: float, at: float) -> bool:
+        """What moves slowly where a cut has stood, seen or unseen, is that cut, however badly we place it."""
+        if speed_mps >= _SHUNTING_SHARE * self._context.learning.entry_mps or self.occupied is False:
+            return False
+        unseen = any(cut.confirmed and at - cut.fusion.measured_at > _MAY_HAVE_STOOD_S for cut in self.cuts)
+        return (unseen and bool(self.occupied)) or any(cut.has_stood for cut in self.cuts)
 
     def _keep_as_stray(self, event: AxlePassed, sensor_m: float) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
@@ -235,7 +240,8 @@ class Tracker:
 
     def _split_off_follower(self, cut: Cut) -> None:
         """A bogie behind the tail, at no distance that a coupling explains, is another cut's."""
-        behind = [p for p in cut.pulses if p.axle is None and p.offset_m > cut.consist.length_m + 2]
+        clear_m = cut.consist.length_m + _CLOSEST_FOLLOWER_M
+        behind = [p for p in cut.pulses if p.axle is None and p.offset_m > clear_m]
         if len(behind) < 2 or not 1 < behind[-1].offset_m - behind[-2].offset_m < 3:
             return
         cut.forget(behind)
