@@ -14,6 +14,7 @@ from humpgate.control.hump.messages import (
     WeatherReported,
 )
 from humpgate.simulators.hump.loop import FullLoop, ReducedLoop
+from humpgate.simulators.studies.humping.shifts import Shift, work_shift
 from tests.hump.support import DRIVEN, cut, hump_site, train
 
 SITE = hump_site(DRIVEN)
@@ -222,3 +223,11 @@ def test_the_hump_stops_short_of_a_full_track_until_it_is_cleared():
     loop.hump.clear("3")
     finish(loop)
     assert (loop.hump.tally.incidents, loop.hump.tally.wagons) == ([], 5)
+
+
+def test_an_empty_wagon_that_creeps_over_the_crest_in_a_gale_rolls_on():
+    shift = Shift(hump_site(), 10001, trains=1)
+    outcome = work_shift(shift)
+    assert next(shift.design_trains()).conditions.headwind_mps > 7
+    assert min(each.speed_mps for each in outcome.tally.separations) < 0.8
+    assert (len(outcome.trains), outcome.tally.incidents) == (1, [])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from humpgate.control.locomotive.ability import Ability
 
-CREEP_MPS = 0.4
+CREEP_MPS = 0.7
+"""Any slower, a headwind can stop an empty wagon on the level top of the crest."""
 _BISECTIONS = 9
 _TOLERANCE_S = 0.005
 

@@ -23,6 +23,8 @@ _LEARNED_PER_STRETCH = 0.6
 """The share of a cut's deviation in resistance that one more stretch of free rolling reveals."""
 _MEASURED_SIGMA_N_PER_KN = 0.08
 _SLOWEST_ON_SLOPE_MPS = 2.0
+_LAST_RESORT_SHARE = 0.55
+"""Of the margin against stalling, kept when the cut would else run into the one ahead."""
 _USABLE_CAPACITY = 0.6
 """The rest is for wheels that grip badly."""
 
@@ -109,6 +111,7 @@ class Ways:
         believed = known.mean + revealed
         bad, good = believed + 2 * doubt * known.sigma, believed - 2.5 * doubt * known.sigma
         worst = np.minimum(known.worst, believed + doubt * (known.worst - known.mean))
+        unlucky = believed + _LAST_RESORT_SHARE * (worst - believed)
         order = [GOOD_RUNNER, EXPECTED, BAD_RUNNER]
         aimed = run.energy(self.yard_mps, self._zones[-1].exit - run.first)[order]
         low, high = (np.interp(each, run.resistances[order], aimed) for each in (bad, good))
@@ -116,9 +119,9 @@ class Ways:
             below = self._zones[index + 1]
             at, end = self._zones[index].exit - run.first, below.exit - run.first
             entry = max(at, below.entry - run.first)
-            keeps_rolling = np.maximum(
+            least, keeps_rolling = np.maximum(
                 run.energy(_SLOWEST_ON_SLOPE_MPS, at),
-                run.energy(self._hump.min_exit_mps, end) - run.gain(at, end, worst),
+                run.energy(self._hump.min_exit_mps, end) - run.gain(at, end, np.array([unlucky, worst])),
             )
             high = np.minimum(
                 high + _USABLE_CAPACITY * below.capacity_m * run.growth[end] - run.gain(at, end, good),
@@ -127,4 +130,4 @@ class Ways:
             # Stopping on the slope is the worst outcome, then coming in too fast, then falling short.
             high = np.maximum(high, keeps_rolling)
             low = np.clip(low - run.gain(at, end, bad), keeps_rolling, high)
-        return keeps_rolling, low, high
+        return least, low, high
