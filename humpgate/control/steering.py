@@ -49,7 +49,7 @@ class Steering:
         motions = [cut.estimator.at(now) for cut in cuts]
         for cut, motion in zip(cuts, motions, strict=True):
             tail_m = motion.x - cut.consist.length_m - _CLEARANCE_M - min(3 * cut.doubt_m, 3.0)
-            if tail_m > retarders[-1].end_m:
+            if tail_m > retarders[-1].end_m or (cut.reported and cut.left_at is not None):
                 continue
             wanted, due = self._wanted(cut, motion)
             wake = min(wake, due)

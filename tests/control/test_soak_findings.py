@@ -266,3 +266,14 @@ def test_a_radar_that_returns_to_a_cut_which_stood_unseen_starts_no_other():
     scene.yard.tamper = None
     force(scene, body, 2.0, 25)
     assert [result.cut for result in scene.results] == ["c1"]
+
+
+def test_a_light_follower_within_a_coupling_of_the_tail_is_capped_before_it_enters():
+    scene = Scene("master", "delta-v")
+    leader = scene.start(scene.arrival(wagons(71), target_mps=3.0, entry_mps=6.1), until_m=0.5)
+    arrival = scene.arrival(wagons(23, 36), entry_mps=6.2)
+    scene.announce(arrival)
+    follower = scene.plant.send(arrival)
+    follower.s = leader.s - 16
+    scene.run_until(lambda: follower.s > -0.5)
+    assert scene.state.stages[0] <= 2

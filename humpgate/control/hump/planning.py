@@ -16,6 +16,8 @@ from humpgate.control.hump.train import Train
 HORIZON_CUTS = 8
 """The train can slow from any speed to a creep within about so many cuts."""
 _FULL_PASSES = 4
+_MOST_REPEATS = 6
+"""Of a round whose speeds have moved. In a gale they can swing for ever."""
 
 
 class Planning:
@@ -34,6 +36,7 @@ class Planning:
         self._round: Round | None = None
         self._members: list[tuple[FollowedCut, int, bool]] = []
         self._began_t = 0.0
+        self._repeats = 0
 
     @property
     def busy(self) -> bool:
@@ -99,7 +102,7 @@ class Planning:
         self._began_t, self._whole, self.wanted = t, False, False
 
     def _take_over(self, finished: Round) -> None:
-        self.conflict, shift_s = "", 0.0
+        self.conflict, shift_s, moved = "", 0.0, False
         for (cut, entered, movable), choice in zip(self._members, finished.choices, strict=True):
             if cut.status == "done":
                 continue
@@ -115,12 +118,14 @@ class Planning:
                 cut.separation_t += shift_s
                 if movable:
                     cut.humping_mps = choice.speed_mps
-                    self.wanted |= abs(choice.speed_mps - choice.forecast.outset.speed_mps) > SAME_SPEED_MPS
+                    moved |= abs(choice.speed_mps - choice.forecast.outset.speed_mps) > SAME_SPEED_MPS
             limit = choice.limit
             if limit:
                 cut.limit, cut.behind = limit, self._members[limit.leader][0].id
             if limit and limit.margin_s < 0 and not self.conflict:
                 self.conflict = f"cut {cut.id} would come too near cut {cut.behind} at {limit.element}"
+        self._repeats = self._repeats + 1 if moved and self._repeats < _MOST_REPEATS else 0
+        self.wanted |= self._repeats > 0
         planned = {cut.id for cut, _, _ in self._members}
         for cut in self._train.ahead():
             cut.separation_t += 0 if cut.id in planned else shift_s

@@ -20,6 +20,7 @@ _SHUNTING_SHARE = 0.6
 _MAY_HAVE_STOOD_S = 6.0
 _CLOSEST_FOLLOWER_M = 4.5
 """From axle to axle. Any nearer, the couplers touch."""
+_CLOSING_MPS = 0.1
 _COUPLED_LEEWAY_MPS = 1.0
 """An axle just behind a cut is no follower's. If its speed differs, the cut brakes oddly."""
 
@@ -44,8 +45,7 @@ class Tracker:
         self._last_left_at = -math.inf
 
     def on_pulse(self, event: AxlePassed) -> None:
-        layout = self._context.layout
-        sensor_m = layout.sensors_m[event.sensor - 1]
+        sensor_m = self._context.layout.sensors_m[event.sensor - 1]
         self._backwards = self._backwards + 1 if event.speed_mps < 0 else 0
         for overdue in self.cuts:
             if overdue.overdue and not overdue.pulses_lost:
@@ -62,10 +62,7 @@ class Tracker:
                 cut.trouble = "rolled-back"
             elif cut.overdue and event.speed_mps < _SLOWEST_ARRIVAL_MPS:
                 cut.trouble = cut.trouble or "stalled"
-            # Behind another cut no track circuit confirms it, yet its caps must count before it enters.
-            needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and sensor_m < layout.start_m)
-            if not cut.confirmed and sum(pulse.axle is not None for pulse in cut.pulses) >= needed:
-                self.confirm(cut, event.t)
+            self._confirm_by_pulses(cut, event)
         elif (
             event.speed_mps >= _SLOWEST_ARRIVAL_MPS
             and not self._keep_as_stray(event, sensor_m)
@@ -171,6 +168,14 @@ class Tracker:
     def radar_follows(self, cut: Cut, now: float) -> bool:
         return self._followed is cut and now - cut.fusion.measured_at < 0.5
 
+    def _confirm_by_pulses(self, cut: Cut, latest: AxlePassed) -> None:
+        # Behind another cut no track circuit confirms it, yet its caps must count before it enters.
+        layout = self._context.layout
+        on_approach = layout.sensors_m[latest.sensor - 1] < layout.start_m
+        needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and on_approach)
+        if not cut.confirmed and sum(pulse.axle is not None for pulse in cut.pulses) >= needed:
+            self.confirm(cut, latest.t)
+
     def _radar_target(self, at: float, speed: float) -> Cut | None:
         fitting = [cut for cut in self.cuts if cut.fusion.radar_misfit(at, speed) <= FITS]
         # A radar may linger on a cut that has left, and an unmeasured follower fits almost any speed.
@@ -246,8 +251,10 @@ class Tracker:
             return
         cut.forget(behind)
         if self._start(Pulse(behind[-2].event, 0.0, 0)) is not None:
-            follower = self.cuts[-1]
-            follower.add(Pulse(behind[-1].event, follower.consist.axles_m[1], 1))
+            follower, latest = self.cuts[-1], behind[-1].event
+            follower.add(Pulse(latest, follower.consist.axles_m[1], 1))
+            if latest.speed_mps > cut.estimator.at(latest.at).v + _CLOSING_MPS:
+                self._confirm_by_pulses(follower, latest)
 
     def _start(self, first: Measurement) -> Cut | None:
         if self.unknown_occupancy:
