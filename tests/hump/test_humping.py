@@ -231,3 +231,13 @@ def test_an_empty_wagon_that_creeps_over_the_crest_in_a_gale_rolls_on():
     assert next(shift.design_trains()).conditions.headwind_mps > 7
     assert min(each.speed_mps for each in outcome.tally.separations) < 0.8
     assert (len(outcome.trains), outcome.tally.incidents) == (1, [])
+
+
+def test_planning_rests_although_a_gale_keeps_its_speeds_swinging():
+    design = next(Shift(hump_site(), 10001, trains=1).design_trains())
+    loop = ReducedLoop(hump_site(), 10001)
+    loop.post(WeatherReported(0, "weather", design.reported_wind_mps, design.conditions.temperature_c))
+    loop.start("t", design.cuts)
+    loop.run(3)
+    run_until(loop, lambda: not loop.coordinator.planning.busy, seconds=3)
+    assert loop.hump.humping
