@@ -1,13 +1,9 @@
 """Prints a table of measured figures beside their targets. Exits 1 when one is missed."""
 
-import os
-
-# As the humpgate command does, and before numpy loads.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import argparse
 import asyncio
 import logging
+import os
 import platform
 import re
 import shutil

@@ -1,11 +1,8 @@
 """How long a plan takes, by the number of cuts, and how long one slice of it holds the control loop."""
 
-import os
 import time
 from itertools import pairwise
 from random import Random
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.figures import Spread
 from humpgate.config.cutlist import hump_of
