@@ -55,7 +55,8 @@ def fit_survey(path: Path, *, quartic: bool, breaks_m: Sequence[float], toleranc
     if np.abs(permille).max() > _STEEPEST_PERMILLE:
         raise InputError(
             f"{path}: the gradient near {corners[np.abs(permille).argmax()]:g} m is over "
-            f"{_STEEPEST_PERMILLE} ‰; check the heights there, and that both columns are in metres"
+            f"{_STEEPEST_PERMILLE} ‰; check the heights there, and that both columns are in metres, "
+            "with no thousands separator"
         )
     gradients = tuple(zip(corners[:-1].tolist(), permille.tolist(), strict=True))
     return Fit(gradients, len(places), float(np.sqrt(np.mean(errors**2))), float(errors.max()))
