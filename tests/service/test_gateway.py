@@ -136,6 +136,8 @@ async def test_a_stall_is_an_alarm_that_drops_the_permits_and_shows_in_monitorin
             await health_becomes(http, 200)
             assert 'humpgate_link_up{link="plcs.main"} 1.0' in await (await http.get("/metrics")).text()
 
+            # Until it has seen a heartbeat the PLC is tripped already, and the stall would take no time.
+            await eventually(lambda: not yard.plc.tripped)
             gateway.send_signal(signal.SIGSTOP)
             await eventually(lambda: yard.plc.tripped)
             gateway.send_signal(signal.SIGCONT)
