@@ -14,7 +14,6 @@ from humpgate.control.hump.links import links_to
 from humpgate.control.hump.planning import Planning, plan_train
 from humpgate.control.hump.resistance import Belief, Estimate, Weather, estimate
 from humpgate.control.hump.routes import Route
-from humpgate.control.hump.speeds import CREEP_MPS
 from humpgate.control.hump.tracks import Ledger
 from humpgate.control.hump.train import Train
 from humpgate.control.hump.trellis import Trellis
@@ -219,5 +218,5 @@ def test_in_a_gale_the_train_creeps_rather_than_give_up_its_margins():
 
 def test_where_no_speed_keeps_the_margins_the_train_goes_as_slowly_as_it_can():
     plan = plan_train(SITE, [cut(1, 1, 24), cut(2, 2, 90), cut(3, 3, 24)], headwind_mps=8)
-    assert [each.humping_mps for each in plan[:2]] == pytest.approx([CREEP_MPS, CREEP_MPS])
+    assert [each.humping_mps for each in plan[:2]] == pytest.approx([0.7, 0.7])
     assert all(each.limit.margin_s > 0 for each in plan[1:])

@@ -85,18 +85,19 @@ def check_announcement(cut: Cut, queue: Queue, now: float) -> None:
             _relist(cut)
         return
     forewarned = cut.announcement.grip is not None
-    if is_as_listed(cut) and (forewarned or not (cut.too_light or cut.weak)):
+    as_listed = is_as_listed(cut)
+    if as_listed and (forewarned or not (cut.too_light or cut.weak)):
         return
 
     def fits(other: Announcement) -> bool:
         # Two weak cuts running speak of oil or low air, and not of a mix-up.
-        if is_as_listed(cut) and cut.grip.ratio < 1 and other.grip is not None and other.grip < 1:
+        if as_listed and cut.grip.ratio < 1 and other.grip is not None and other.grip < 1:
             return False
         consist = Consist(other.vehicles)
         grip = cut.grip.ratio * consist.inertia_t / cut.consist.inertia_t
         weighed = cut.grip.measured and cut.grip.doubt < _WEIGHED_DOUBT
         return _has_the_axles(cut, consist) and (
-            USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not is_as_listed(cut)
+            USUAL_GRIP[0] < grip < USUAL_GRIP[1] if weighed else not as_listed
         )
 
     chosen = queue.exchange(cut.announcement, fits, has_the_axles, now)
