@@ -14,15 +14,15 @@ from random import Random
 
 from humpgate.config.loader import TEMPLATES, parse_site
 from humpgate.control.core import build_core
-from humpgate.control.layout import Layout
-from humpgate.control.limiter import highest_stage
-from humpgate.service.calibration.journal import calibrate_runs
+from humpgate.control.guard.limiter import highest_stage
+from humpgate.control.model.layout import Layout
 from humpgate.service.journal.file import Header, JournalFile
 from humpgate.service.journal.reader import read_journal
 from humpgate.service.journal.site_copy import SiteCopy
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.virtual import VirtualYard
+from humpgate.tools.calibration.journal import calibrate_runs
 
 ORE_YARD = TEMPLATES / "ore-yard" / "site.toml"
 PLANTS = (Conditions(force_scale=0.8, timing_scale=1.25), Conditions(force_scale=1.2, timing_scale=0.75))

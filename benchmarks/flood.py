@@ -12,9 +12,9 @@ from benchmarks.stand import packets
 from benchmarks.stand.processes import Gateway, Usage, running_gateway
 from benchmarks.stand.sites import probed_yard
 from benchmarks.stand.stand import Stand
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
+from humpgate.service.broker.topics import site_root
 from humpgate.service.runner import cancel_all
-from humpgate.service.topics import site_root
 
 RATE_PER_S, BURST = 10_000, 20
 WARM_UP_S, MEASURE_S = 2.0, 10.0

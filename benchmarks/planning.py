@@ -5,9 +5,9 @@ from itertools import pairwise
 from random import Random
 
 from benchmarks.figures import Spread
-from humpgate.config.cutlist import hump_of
+from humpgate.config.files.cutlist import hump_of
 from humpgate.config.loader import TEMPLATES, load_site
-from humpgate.control.hump.planning import Planning
+from humpgate.control.hump.planning.rounds import Planning
 from humpgate.control.hump.train import Train
 from humpgate.simulators.hump.trains import draw_train
 

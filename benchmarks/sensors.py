@@ -13,10 +13,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from benchmarks.flood import RATE_PER_S, send_junk
+from humpgate.config.equipment.modbus import ModbusLine
+from humpgate.config.equipment.mqtt import Mqtt
+from humpgate.config.equipment.sensors import Radar
 from humpgate.config.loader import TEMPLATES, load_site
-from humpgate.config.modbus import ModbusLine
-from humpgate.config.mqtt import Mqtt
-from humpgate.config.sensors import Radar
 from humpgate.config.site import Site
 from humpgate.control.events import Event, RadarSample
 from humpgate.drivers.modbus.poller import ModbusPoller

@@ -15,8 +15,8 @@ import aiomqtt
 from asyncua import Client, Node, ua
 from pymodbus.client import AsyncModbusTcpClient
 
+from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.config.loader import load_site
-from humpgate.config.sensors import COIL_SPACING_M
 from humpgate.config.site import Site
 
 THRESHOLD_MPS = 4.0

@@ -11,7 +11,7 @@ from typing import Any
 
 from benchmarks.rivals.floor import DS2_REGISTERS, THRESHOLD_MPS
 from benchmarks.stand.processes import running
-from humpgate.config.sensors import COIL_SPACING_M
+from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.config.site import Site
 
 HOME = Path(__file__).with_name("node-red")

@@ -9,8 +9,8 @@ from random import Random
 from benchmarks.stand.packets import publication
 from benchmarks.stand.radar import Radar
 from humpgate.config.site import Site
-from humpgate.service.commands import AnnounceCut
-from humpgate.service.topics import site_root
+from humpgate.service.broker.commands import AnnounceCut
+from humpgate.service.broker.topics import site_root
 from humpgate.simulators.plant.plant import STEP_S, Plant
 from humpgate.simulators.plant.readings import RadarReading
 from humpgate.simulators.plant.traffic import draw_arrival

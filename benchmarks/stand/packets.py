@@ -3,7 +3,7 @@
 import secrets
 import socket
 
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
 
 
 def connect(broker: Mqtt) -> socket.socket:

@@ -13,9 +13,9 @@ from random import Random
 from typing import NoReturn
 
 from benchmarks.stand.radar import Radar
-from humpgate.config.sensors import COIL_SPACING_M
+from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.simulators.plant.readings import CoilsCrossed
-from humpgate.simulators.wire.units import Ds2Unit
+from humpgate.simulators.wire.sensors.units import Ds2Unit
 
 SPEED_MPS = 10.0
 PAUSES = 8

@@ -11,10 +11,10 @@ import psutil
 from humpgate.config.errors import JobError
 from humpgate.config.loader import load_site
 from humpgate.drivers.mqtt.link import Message, MqttLink
+from humpgate.evaluation.demo.children import child
+from humpgate.service.broker.topics import METRICS, STATUS, site_root
 from humpgate.service.payloads import Metrics, Status
 from humpgate.service.runner import cancel_all
-from humpgate.service.topics import METRICS, STATUS, site_root
-from humpgate.simulators.demo.children import child
 
 START_WITHIN_S = 60.0
 

@@ -19,7 +19,7 @@ from humpgate.simulators.plant.plant import Plant
 from humpgate.simulators.plant.plc import PlcProgram
 from humpgate.simulators.wire.broker import Broker
 from humpgate.simulators.wire.field import FieldUnits
-from humpgate.simulators.wire.plc import PlcServer, Write
+from humpgate.simulators.wire.plc.server import PlcServer, Write
 
 SCAN_S = 0.047
 """Out of step with the radars, so that no position always waits for the scan."""

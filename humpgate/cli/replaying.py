@@ -6,12 +6,12 @@ from typing import Any, get_args
 
 from humpgate.config.base import suggest
 from humpgate.config.errors import InputError, JobError
+from humpgate.config.files.toml import parse_toml
 from humpgate.config.loader import build_site, read_site_text
 from humpgate.config.position import ControllerName
 from humpgate.config.site import Site
-from humpgate.config.toml import parse_toml
 from humpgate.service.journal.reader import Run, read_journal
-from humpgate.service.journal.replay import Replay
+from humpgate.tools.replay.rerun import Replay
 
 MOST_SHOWN = 20
 

@@ -1,1 +1,4 @@
-"""The site file and the other files that users write."""
+"""The files that users write: the site file's models, and their loader.
+
+Equipment tables, checks and the readers of other files have folders of their own.
+"""

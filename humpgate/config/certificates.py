@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
+from humpgate.config.equipment.secrets import Secret
 from humpgate.config.errors import InputError
-from humpgate.config.secrets import Secret
 
 _MAX_BYTES = 1 << 20
 _PEM_SUFFIXES = (".pem", ".crt")

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from humpgate.config.base import Coordinate, Name, Section, SitePath, Speed, defined_in, suggest
+from humpgate.config.equipment.signals import Signal
 from humpgate.config.errors import InputError
 from humpgate.config.position import GradientChange
-from humpgate.config.signals import Signal
 
 if TYPE_CHECKING:
-    from humpgate.config.survey import Fit
+    from humpgate.config.files.survey import Fit
 
 WANTED_SPEED = "hump.wanted_speed"
 ACTUAL_SPEED = "hump.actual_speed"
@@ -50,7 +50,7 @@ class Survey(Section):
 
     @cached_property
     def fitted(self) -> "Fit":
-        from humpgate.config.survey import fit_survey  # needs numpy
+        from humpgate.config.files.survey import fit_survey  # needs numpy
 
         quartic = self.fit == "quartic"
         return fit_survey(self.file, quartic=quartic, breaks_m=self.breaks_m, tolerance_m=self.tolerance_m)

@@ -9,16 +9,16 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from humpgate.config.base import Section
-from humpgate.config.conflicts import conflicts
+from humpgate.config.checks.conflicts import conflicts
+from humpgate.config.checks.findings import Finding, RefusedFile
+from humpgate.config.checks.wiring import wiring_errors
 from humpgate.config.errors import InputError
-from humpgate.config.explain import explain, misplaced_booleans
-from humpgate.config.findings import Finding, RefusedFile
+from humpgate.config.files.explain import explain, misplaced_booleans
+from humpgate.config.files.text import read_text
+from humpgate.config.files.toml import parse_toml
 from humpgate.config.position import Position
 from humpgate.config.site import Site
 from humpgate.config.stock import RetarderType, WagonType
-from humpgate.config.text import read_text
-from humpgate.config.toml import parse_toml
-from humpgate.config.wiring import wiring_errors
 
 TEMPLATES = Path(__file__).parent / "templates"
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from humpgate.config.base import Section, defined_in
-from humpgate.config.signals import Signal
+from humpgate.config.equipment.signals import Signal
 
 SPEED = "locomotive.speed"
 ALIVE = "locomotive.alive"

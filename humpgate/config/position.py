@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from humpgate.config.base import Coordinate, Gradient, Mass, Name, Section, Speed, defined_in
-from humpgate.config.plcs import PositionNodes, RetarderNodes
-from humpgate.config.sensors import Ds2, Radar
+from humpgate.config.equipment.plcs import PositionNodes, RetarderNodes
+from humpgate.config.equipment.sensors import Ds2, Radar
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 
 ControllerName = Literal["predictive", "short-section", "long-section", "delta-v", "relay"]

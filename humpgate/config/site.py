@@ -5,14 +5,14 @@ from typing import Literal
 from pydantic import Field
 
 from humpgate.config.base import Name, Section
+from humpgate.config.equipment.modbus import ModbusLine
+from humpgate.config.equipment.mqtt import Mqtt
+from humpgate.config.equipment.plcs import Plc
+from humpgate.config.equipment.signals import Signal
 from humpgate.config.hump import Hump
 from humpgate.config.locomotive import Locomotive
-from humpgate.config.modbus import ModbusLine
-from humpgate.config.mqtt import Mqtt
-from humpgate.config.plcs import Plc
 from humpgate.config.position import Position
 from humpgate.config.service import Journal, Monitoring
-from humpgate.config.signals import Signal
 from humpgate.config.stock import RetarderType, WagonType
 
 

@@ -1,1 +1,4 @@
-"""Pure logic: events in, decisions out. No socket, clock or randomness."""
+"""Pure logic: events in, decisions out.
+
+Nothing here has a socket, a clock or randomness.
+"""

@@ -7,12 +7,12 @@ from humpgate.config.base import suggest
 from humpgate.config.site import Site
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, NOMINAL_AIR_MPA
 from humpgate.control import events
-from humpgate.control.air import AirWatch
+from humpgate.control.air_supply import AirWatch
 from humpgate.control.alarms import ALARMS, AlarmBoard
-from humpgate.control.announcements import MAX_QUEUED, Announcement
-from humpgate.control.consist import vehicles_of
 from humpgate.control.decisions import Decision, Reply
-from humpgate.control.position import PositionControl
+from humpgate.control.model.consist import vehicles_of
+from humpgate.control.position.control import PositionControl
+from humpgate.control.tracking.announcements import MAX_QUEUED, Announcement
 
 _HIGHEST_TARGET_MPS = 15
 

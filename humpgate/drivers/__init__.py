@@ -1,1 +1,4 @@
-"""Modbus, MQTT and OPC UA: bytes to events, decisions to bytes."""
+"""Modbus, MQTT and OPC UA: bytes to events, decisions to bytes.
+
+Each link's life cycle and its probe belong here. No braking logic does.
+"""

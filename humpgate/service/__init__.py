@@ -1,4 +1,7 @@
-"""The running gateway."""
+"""Only what `humpgate run` loads: the control loop, the broker's side and the journal.
+
+What people run beside it is in `tools`.
+"""
 
 from importlib.metadata import version
 

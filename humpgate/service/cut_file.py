@@ -8,8 +8,8 @@ from typing import NoReturn
 
 import structlog
 
-from humpgate.config.cutlist import load_cuts, train_id
 from humpgate.config.errors import InputError
+from humpgate.config.files.cutlist import load_cuts, train_id
 from humpgate.config.site import Site
 from humpgate.control.events import Event
 from humpgate.control.hump.messages import TrainListed

@@ -23,8 +23,12 @@ from humpgate.drivers.modbus.poller import ModbusPoller
 from humpgate.drivers.mqtt.sensors import MqttSensors
 from humpgate.drivers.reconnect import describe
 from humpgate.service import VERSION, systemd
+from humpgate.service.broker.broker_session import BrokerSession
+from humpgate.service.broker.command_intake import CommandIntake
+from humpgate.service.broker.publisher import Publisher
+from humpgate.service.broker.telemetry import Telemetry
+from humpgate.service.broker.topics import TOPICS
 from humpgate.service.cut_file import CutFile
-from humpgate.service.desk import CommandDesk
 from humpgate.service.health import Health
 from humpgate.service.housekeeping import Housekeeping
 from humpgate.service.journal.codec import prepare_codec
@@ -33,13 +37,9 @@ from humpgate.service.journal.site_copy import SiteCopy
 from humpgate.service.journal.snapshot import code_fingerprint
 from humpgate.service.journal.writer import JournalWriter
 from humpgate.service.loop import ControlLoop
+from humpgate.service.loop_timing import LoopTiming
 from humpgate.service.plcs import Plcs
-from humpgate.service.publisher import Publisher
 from humpgate.service.runner import cancel_all, run_until_signalled
-from humpgate.service.telemetry import Telemetry
-from humpgate.service.topics import TOPICS
-from humpgate.service.vitals import Vitals
-from humpgate.service.voice import Voice
 
 # The longest that the journal and log threads can keep the control loop waiting for the GIL.
 SWITCH_INTERVAL_S = 0.0005
@@ -54,19 +54,19 @@ class Gateway:
         self.id = secrets.token_hex(4)
         self.site = site
         self._cuts = cuts
-        vitals = Vitals()
+        timing = LoopTiming()
         self.health = Health(site, shadow=shadow)
         self.journal = JournalWriter(site, copy, self.id, shadow=shadow)
-        self.loop = ControlLoop(build_core(site, shadow=shadow), vitals, self._tell)
+        self.loop = ControlLoop(build_core(site, shadow=shadow), timing, self._tell)
         self.plcs = Plcs(site, self.loop.handle, shadow=shadow)
         self.pollers = {name: ModbusPoller(site, name, self.loop.handle) for name in site.modbus}
         self.sensors = MqttSensors(site, self.loop.handle)
         self.publisher = Publisher(site.mqtt, self.id, self.journal.state)
         self.telemetry = Telemetry(self.id, self.publisher)
-        self.desk = CommandDesk(site, self.loop.handle, self.telemetry.refuse)
-        self.voice = Voice(site, self.id, self.publisher, self.desk.receive)
+        self.intake = CommandIntake(site, self.loop.handle, self.telemetry.refuse)
+        self.broker = BrokerSession(site, self.id, self.publisher, self.intake.receive)
         self.housekeeping = Housekeeping(
-            self.loop, vitals, self.health, self.journal, self.telemetry, self._links, self._counters
+            self.loop, timing, self.health, self.journal, self.telemetry, self._links, self._counters
         )
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -106,7 +106,7 @@ class Gateway:
         yield from (driver.run() for driver in self.plcs.drivers.values())
         yield from (poller.run() for poller in self.pollers.values())
         yield self.sensors.run()
-        yield self.voice.run(lambda: self.health.role, self.housekeeping.last_words)
+        yield self.broker.run(lambda: self.health.role, self.housekeeping.last_words)
         yield self.telemetry.run()
         yield self.housekeeping.run(self.publisher.repair)
         if self._cuts is not None:
@@ -114,7 +114,7 @@ class Gateway:
         if self.site.monitoring.port is not None:
             from humpgate.service.monitoring import serve
 
-            yield serve(self.site.monitoring, self.health, self.housekeeping.metrics, self.voice.is_guest)
+            yield serve(self.site.monitoring, self.health, self.housekeeping.metrics, self.broker.is_guest)
 
     async def _wind_up(self, error: BaseException | None) -> None:
         self.loop.stop()
@@ -146,12 +146,12 @@ class Gateway:
 
     def _links(self) -> dict[str, tuple[bool, str]]:
         lines = {f"modbus.{name}": (poller.up, poller.detail) for name, poller in self.pollers.items()}
-        return {"mqtt": (self.voice.link.up, self.voice.link.detail)} | lines
+        return {"mqtt": (self.broker.link.up, self.broker.link.detail)} | lines
 
     def _counters(self) -> dict[str, int]:
         sources: dict[str, Counter[str]] = {
             "journal": self.journal.counters,
-            "commands": self.desk.counters,
+            "commands": self.intake.counters,
             "telemetry": self.telemetry.counters + self.publisher.counters,
             "mqtt_sensors": self.sensors.counters,
             **{f"plcs.{name}": driver.counters for name, driver in self.plcs.drivers.items()},

@@ -10,14 +10,14 @@ import structlog
 
 from humpgate.control.events import Trouble
 from humpgate.service import VERSION, systemd
+from humpgate.service.broker.telemetry import Telemetry
+from humpgate.service.broker.topics import METRICS, STATUS
 from humpgate.service.health import Health
 from humpgate.service.journal.notes import ClockAnchor, Performance
 from humpgate.service.journal.writer import JournalWriter
 from humpgate.service.loop import ControlLoop
+from humpgate.service.loop_timing import LoopTiming
 from humpgate.service.payloads import Link, Metrics, Status
-from humpgate.service.telemetry import Telemetry
-from humpgate.service.topics import METRICS, STATUS
-from humpgate.service.vitals import Vitals
 
 ROUND_S = 0.125
 LOOKS_PER_STARTING_ROUND = 8
@@ -32,14 +32,14 @@ class Housekeeping:
     def __init__(
         self,
         loop: ControlLoop,
-        vitals: Vitals,
+        timing: LoopTiming,
         health: Health,
         journal: JournalWriter,
         telemetry: Telemetry,
         links: Callable[[], dict[str, tuple[bool, str]]],
         counters: Callable[[], dict[str, int]],
     ) -> None:
-        self._loop, self._vitals, self._health = loop, vitals, health
+        self._loop, self._timing, self._health = loop, timing, health
         self._journal, self._telemetry = journal, telemetry
         self._links, self._counters = links, counters
         self._announced: dict[str, Any] = {}
@@ -76,7 +76,7 @@ class Housekeeping:
 
     def note_performance(self, now: float) -> None:
         self._journal.note(now, Performance(**self._figures()))
-        self._vitals.clear()
+        self._timing.clear()
 
     async def _pause(self) -> None:
         """While starting, keep looking, so that `online` is not said a round late."""
@@ -126,4 +126,4 @@ class Housekeeping:
         return {"state": health.state, "role": health.role} | process | self._figures()
 
     def _figures(self) -> dict[str, Any]:
-        return {**self._vitals.spreads(), "load": round(self._vitals.load, 3), "counters": self._counters()}
+        return {**self._timing.spreads(), "load": round(self._timing.load, 3), "counters": self._counters()}

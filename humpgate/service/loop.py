@@ -8,17 +8,17 @@ from collections.abc import Callable
 from humpgate.control.core import Core
 from humpgate.control.decisions import Decision
 from humpgate.control.events import AxlePassed, Event, RadarSample, Trouble, Wake
+from humpgate.service.loop_timing import LoopTiming
 from humpgate.service.plcs import Plcs
 from humpgate.service.runner import busy_s
-from humpgate.service.vitals import Vitals
 
 
 class ControlLoop:
-    def __init__(self, core: Core, vitals: Vitals, tell: Callable[[Event, list[Decision]], None]) -> None:
+    def __init__(self, core: Core, timing: LoopTiming, tell: Callable[[Event, list[Decision]], None]) -> None:
         self.core = core
         self.failed: asyncio.Future[object] = asyncio.get_running_loop().create_future()
         """Gets what the core throws. The loop has stopped by then, and with it the heartbeat."""
-        self._vitals, self._tell = vitals, tell
+        self._timing, self._tell = timing, tell
         self._plcs: Plcs | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._due = self._next_beat = math.inf
@@ -42,18 +42,18 @@ class ControlLoop:
             self.stop()
             self.failed.set_exception(error)
             decisions = []
-        self._vitals.latency.add(time.monotonic() - event.t)
+        self._timing.latency.add(time.monotonic() - event.t)
         if isinstance(event, (RadarSample, AxlePassed)):
-            self._vitals.sensor_age.add(event.t - event.at)
+            self._timing.sensor_age.add(event.t - event.at)
         self._tell(event, decisions)
 
     def _tick(self) -> None:
         now = time.monotonic()
-        self._vitals.loop_lag.add(now - self._due)
+        self._timing.loop_lag.add(now - self._due)
         self._due = math.inf
         beat_is_due = now >= self._next_beat
-        if beat_is_due and self._vitals.judge(now, now - self._next_beat, time.thread_time(), busy_s()):
-            self.handle(Trouble(now, "overload", bool(self._vitals.overload), detail=self._vitals.overload))
+        if beat_is_due and self._timing.judge(now, now - self._next_beat, time.thread_time(), busy_s()):
+            self.handle(Trouble(now, "overload", bool(self._timing.overload), detail=self._timing.overload))
         if now >= self.core.next_wake:
             self.handle(Wake(now))
         if self._plcs is not None:

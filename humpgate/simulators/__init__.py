@@ -1,1 +1,4 @@
-"""Physics, software PLCs and sensors, and the studies built on them."""
+"""Stand-ins for the world: plant, hump and train, and the software PLC and sensors.
+
+What is built on them is in `evaluation`.
+"""

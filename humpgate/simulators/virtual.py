@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import count
 from random import Random
 
-from humpgate.config.sensors import COIL_SPACING_M
+from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.config.site import Site
 from humpgate.control import events
 from humpgate.control.core import Core, build_core

@@ -2,10 +2,10 @@ from uuid import UUID
 
 import pytest
 
+from humpgate.config.checks.plcs import plc_errors, plc_warnings
+from humpgate.config.equipment.node_ids import NodeAddress
+from humpgate.config.equipment.plc_points import plc_points, stage_of, value_for
 from humpgate.config.errors import InputError
-from humpgate.config.node_ids import NodeAddress
-from humpgate.config.plc_checks import plc_errors, plc_warnings
-from humpgate.config.plc_points import plc_points, stage_of, value_for
 from tests.support import ore_yard
 
 GUID = "09087e75-8e5e-499b-954f-f2a9603db28a"

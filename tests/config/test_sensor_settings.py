@@ -1,8 +1,8 @@
 import pytest
 
+from humpgate.config.checks.wiring import broker_access_problems, wiring_warnings
+from humpgate.config.equipment.secrets import Secret
 from humpgate.config.errors import InputError
-from humpgate.config.secrets import Secret
-from humpgate.config.wiring import broker_access_problems, wiring_warnings
 from tests.support import ore_yard
 
 DS2, RADAR = "positions.tippler.ds2", "positions.master.radar"

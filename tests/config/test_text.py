@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from humpgate.config.errors import InputError
-from humpgate.config.text import decode_text, read_text
+from humpgate.config.files.text import decode_text, read_text
 
 RUSSIAN = "cut;track\n1;Путь 3\n"
 

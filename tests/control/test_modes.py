@@ -5,7 +5,7 @@ import pytest
 from humpgate.control import decisions, events
 from humpgate.control.alarms import ALARMS
 from humpgate.control.core import build_core
-from humpgate.control.modes import CONDUCT, TRANSITIONS
+from humpgate.control.position.modes import CONDUCT, TRANSITIONS
 from tests.control.scene import Scene
 from tests.support import ore_yard
 

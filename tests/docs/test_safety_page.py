@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from humpgate.control.alarms import ALARMS
-from humpgate.control.modes import CONDUCT
+from humpgate.control.position.modes import CONDUCT
 
 PAGE = (Path(__file__).parents[2] / "docs" / "safety.md").read_text("utf-8")
 

@@ -10,8 +10,8 @@ from random import Random
 
 from humpgate.config.loader import load_site
 from humpgate.drivers.mqtt.link import MqttLink
+from humpgate.evaluation.demo.demo import on_free_ports
 from humpgate.service.runner import cancel_all
-from humpgate.simulators.demo.demo import on_free_ports
 from humpgate.simulators.plant.readings import Passage
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.wire.arrivals import Arrivals

@@ -11,8 +11,8 @@ import pytest
 from humpgate.control.decisions import CutResult
 from humpgate.service.journal.notes import Stopped
 from humpgate.service.journal.reader import read_journal
-from humpgate.service.journal.replay import Replay
 from humpgate.simulators.wire.ports import free_port
+from humpgate.tools.replay.rerun import Replay
 from tests.service.harness import ROOT, SITE_TEXT, exit_code, kill, running_yard
 from tests.support import eventually
 
@@ -97,6 +97,7 @@ async def test_sigterm_drops_the_permits_and_does_not_release_a_braked_cut(tmp_p
     assert "humpgate.service.gateway" in loaded
     assert not loaded & {
         "humpgate.simulators",
+        "humpgate.tools",
         "scipy",
         "matplotlib",
         "aiohttp",

@@ -16,12 +16,12 @@ from humpgate.control.events import Wake
 from humpgate.service.journal import writer
 from humpgate.service.journal.notes import ClockAnchor
 from humpgate.service.journal.reader import read_journal
-from humpgate.service.journal.replay import Replay
 from humpgate.service.journal.site_copy import SiteCopy
 from humpgate.service.journal.state import Letter, StateStore
 from humpgate.service.journal.writer import JournalWriter
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.virtual import VirtualYard
+from humpgate.tools.replay.rerun import Replay
 from tests.service.harness import SITE_TEXT
 
 

@@ -1,1 +1,4 @@
-"""One module per command. Heavy imports wait inside the command, so that --help is quick."""
+"""One thin module for each command, served by its function of the same name.
+
+Each imports what it needs only when it runs.
+"""

@@ -29,9 +29,9 @@ def calibrate(
     """Fit retarder forces and times to a journal, and print them as lines for the site file."""
     from rich.console import Console
 
-    from humpgate.service.calibration.journal import calibrate_runs
-    from humpgate.service.calibration.printing import json_lines, toml_lines
     from humpgate.service.journal.reader import read_journal
+    from humpgate.tools.calibration.journal import calibrate_runs
+    from humpgate.tools.calibration.printing import json_lines, toml_lines
 
     with Console(stderr=True).status("Fitting the journal's cuts"):
         calibration = calibrate_runs(read_journal(journal), position or (), last)

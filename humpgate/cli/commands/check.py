@@ -16,9 +16,9 @@ def check(
     import json
     from dataclasses import asdict
 
-    from humpgate.config.findings import RefusedFile
-    from humpgate.service.check.findings import check_site
-    from humpgate.service.check.tables import table_lines
+    from humpgate.config.checks.findings import RefusedFile
+    from humpgate.tools.check.findings import check_site
+    from humpgate.tools.check.tables import table_lines
 
     site, findings = check_site(site_file)
     errors = sum(finding.severity == "error" for finding in findings)

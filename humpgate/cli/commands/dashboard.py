@@ -20,8 +20,8 @@ def dashboard(
 ) -> None:
     """Show a running site in a browser, read-only."""
     from humpgate.config.loader import load_site
-    from humpgate.service.dashboard.server import run_dashboard
     from humpgate.service.logs import configure_logs
+    from humpgate.tools.dashboard.server import run_dashboard
 
     configure_logs()
     run_dashboard(load_site(site), host, port, allow_host or [])

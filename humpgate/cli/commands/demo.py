@@ -18,6 +18,6 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run a gateway, simulators and a broker on free loopback ports, and show the cuts being braked."""
-    from humpgate.simulators.demo.demo import run_demo
+    from humpgate.evaluation.demo.demo import run_demo
 
     run_demo(site, cuts=cuts, seed=seed, keep=keep, as_json=as_json)

@@ -23,11 +23,11 @@ def plan(
     """Work out targets and humping speeds for a train."""
     import math
 
-    from humpgate.config.cutlist import load_cuts
     from humpgate.config.errors import InputError
+    from humpgate.config.files.cutlist import load_cuts
     from humpgate.config.loader import load_site
-    from humpgate.control.hump.planning import plan_train
-    from humpgate.simulators.studies.humping.plan_sheet import print_plan
+    from humpgate.control.hump.planning.rounds import plan_train
+    from humpgate.tools.plan.sheet import print_plan
 
     if math.isnan((headwind or 0) + (temperature or 0)):
         raise InputError("--headwind and --temperature need numbers")
@@ -35,6 +35,6 @@ def plan(
     planned = plan_train(site, load_cuts(cuts, site), headwind, temperature)
     print_plan(site, planned, as_json=as_json)
     if plots is not None:
-        from humpgate.simulators.studies.humping.plan_plot import plot_plan
+        from humpgate.tools.plan.curves import plot_plan
 
         plot_plan(plots / "plan.png", planned)

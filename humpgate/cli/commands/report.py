@@ -30,6 +30,6 @@ def report(
     ] = False,
 ) -> None:
     """Turn a journal or a soak run into one HTML page, and export its results."""
-    from humpgate.service.report.command import write_report
+    from humpgate.tools.report.command import write_report
 
     write_report(source, out, csv, since, until, shadow=shadow)

@@ -10,7 +10,7 @@ def schemas(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
 ) -> None:
     """Write a JSON Schema for the payload of every MQTT topic."""
-    from humpgate.service.schemas import schema_files
+    from humpgate.tools.schemas import schema_files
 
     directory.mkdir(parents=True, exist_ok=True)
     for name, text in schema_files().items():

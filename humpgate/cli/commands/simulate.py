@@ -22,9 +22,9 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Run software PLCs, sensors and rolling cuts for a site, and a broker if none answers."""
-    from humpgate.config.cutlist import load_cuts, train_id
+    from humpgate.config.files.cutlist import load_cuts, train_id
     from humpgate.config.loader import load_site
-    from humpgate.service.commands import ListTrain
+    from humpgate.service.broker.commands import ListTrain
     from humpgate.service.logs import configure_logs
     from humpgate.service.runner import run_until_signalled
     from humpgate.simulators.wire.rows import Rows, Truth

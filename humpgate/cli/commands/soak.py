@@ -35,8 +35,8 @@ def soak(
     as_json: AsJson = False,
 ) -> None:
     """Run the gateway against simulators with faults, and judge its safety."""
-    from humpgate.simulators.soak.soak import Request, run_soak
-    from humpgate.simulators.soak.view import View
+    from humpgate.evaluation.soak.soak import Request, run_soak
+    from humpgate.evaluation.soak.view import View
 
     request = Request(site, virtual, duration, cuts, seed, tuple(fault or ()), scenario, out, junit)
     verdict = run_soak(request, View(as_json=as_json))

@@ -28,9 +28,9 @@ def accuracy(
 ) -> None:
     """Compare all controllers on the same cuts."""
     from humpgate.config.loader import load_site
-    from humpgate.simulators.studies.accuracy import compare
-    from humpgate.simulators.studies.findings import show
-    from humpgate.simulators.studies.trials import ore_yard
+    from humpgate.evaluation.studies.accuracy import compare
+    from humpgate.evaluation.studies.trials import ore_yard
+    from humpgate.tools.tables import show
 
     chosen = ore_yard() if site is None else load_site(site)
     findings = compare(chosen, position or [], controller or [], cuts, seed, stress=stress, plots=plots)

@@ -28,12 +28,12 @@ def humping(
 ) -> None:
     """Compare constant speed, Shafit's stages I and II, and live planning, in closed loop."""
     from humpgate.config.base import suggest
-    from humpgate.config.cutlist import hump_of
     from humpgate.config.errors import InputError
+    from humpgate.config.files.cutlist import hump_of
     from humpgate.config.loader import TEMPLATES, load_site
-    from humpgate.control.hump.planner import METHODS
-    from humpgate.simulators.studies.findings import show
-    from humpgate.simulators.studies.humping.study import study_humping
+    from humpgate.control.hump.planning.planner import METHODS
+    from humpgate.evaluation.studies.humping.study import study_humping
+    from humpgate.tools.tables import show
 
     if unknown := [name for name in method or () if name not in METHODS]:
         raise InputError(f"there is no method {unknown[0]!r}; {suggest(unknown[0], METHODS)}")

@@ -15,7 +15,7 @@ def sections(
     plots: PlotDirectory = None,
 ) -> None:
     """Repeat Ostapets: long against short sections, also with dead sensors."""
-    from humpgate.simulators.studies.findings import show
-    from humpgate.simulators.studies.sections import repeat
+    from humpgate.evaluation.studies.sections import repeat
+    from humpgate.tools.tables import show
 
     show("sections", repeat(cuts, dead_cuts, seed, plots), as_json=as_json)

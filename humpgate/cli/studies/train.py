@@ -12,8 +12,8 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Repeat Pudovikov's heavy-train experiment, and follow a humping plan."""
-    from humpgate.simulators.studies.findings import show
-    from humpgate.simulators.studies.train.study import study_train
+    from humpgate.evaluation.studies.train.study import study_train
+    from humpgate.tools.tables import show
 
     if plots is not None:
         plots.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,7 @@
-"""The braking methods, behind one interface."""
+"""The braking methods, behind one interface.
+
+Each asks for stages for one tracked cut. The guard comes after it.
+"""
 
 from humpgate.config.position import ControllerName
 from humpgate.control.controllers.delta_v import DeltaV

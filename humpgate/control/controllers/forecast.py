@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from humpgate.control import learning
-from humpgate.control.consist import speed_factor
-from humpgate.control.diagram import Diagram
+from humpgate.control.model import learning
+from humpgate.control.model.consist import speed_factor
+from humpgate.control.model.diagram import Diagram
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import GRIP, LEARNED, Motion
 

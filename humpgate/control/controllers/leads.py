@@ -6,10 +6,10 @@ from bisect import bisect_right
 from functools import lru_cache
 
 from humpgate.config.position import LeadName
-from humpgate.control.consist import Consist, Vehicle, speed_factor
 from humpgate.control.controllers import fuzzy
 from humpgate.control.controllers.nominal import braking_work, free_gain, sufficient_stage
-from humpgate.control.layout import Layout
+from humpgate.control.model.consist import Consist, Vehicle, speed_factor
+from humpgate.control.model.layout import Layout
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 

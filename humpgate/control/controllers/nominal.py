@@ -2,8 +2,8 @@
 
 import math
 
-from humpgate.control.consist import Consist, speed_factor
-from humpgate.control.layout import Layout
+from humpgate.control.model.consist import Consist, speed_factor
+from humpgate.control.model.layout import Layout
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 

@@ -1,1 +1,4 @@
-"""From a cut list to targets and humping speeds, after Shafit, planned again as the cuts roll."""
+"""The whole hump: follows the train and its cuts, and tells the positions their targets.
+
+The choice of targets and speeds is in `planning`.
+"""

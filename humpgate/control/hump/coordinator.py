@@ -2,7 +2,7 @@
 
 import math
 
-from humpgate.config.cutlist import hump_of, track_problems
+from humpgate.config.files.cutlist import hump_of, track_problems
 from humpgate.config.hump import WANTED_SPEED, free_length_signal
 from humpgate.config.site import Site
 from humpgate.control.decisions import CutResult, Decision, PermitWanted, Reply, SignalWanted, Trace
@@ -17,13 +17,13 @@ from humpgate.control.events import (
     Wake,
 )
 from humpgate.control.hump.announcing import announce, withdraw
-from humpgate.control.hump.bulletin import Bulletin
 from humpgate.control.hump.following import FollowedCut, Sighting
 from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
-from humpgate.control.hump.planner import Method
-from humpgate.control.hump.planning import Planning
+from humpgate.control.hump.planning.planner import Method
+from humpgate.control.hump.planning.rounds import Planning
+from humpgate.control.hump.state_reports import StateReports
+from humpgate.control.hump.stop_reasons import Watch
 from humpgate.control.hump.train import Train
-from humpgate.control.hump.watch import Watch
 
 CONFLICT_ALARM = "hump-conflict"
 _TICK_S = 0.1
@@ -50,7 +50,7 @@ class Coordinator:
         """Why the hump must stop although every position is fit."""
         self._stop_reason = ""
         self._wanted_mps: float | None = None
-        self._bulletin = Bulletin(self.train, self.planning)
+        self._reports = StateReports(self.train, self.planning)
         self._tick_due = self._round_due = -math.inf
         self._slice_due = self._last_slice_t = -math.inf
         self.next_wake = math.inf
@@ -129,13 +129,13 @@ class Coordinator:
                 event.t, [cut for cut in before if cut.route is not train.by_id[cut.id].route]
             )
             self.planning.start_over()
-            self._bulletin.plan_changed = True
+            self._reports.plan_changed = True
             self._out += announce(event.t, self.train)
 
     def _plan(self, t: float) -> None:
         self._last_slice_t = t
         if self.planning.step(t, running=self._planned and not self._stop_reason):
-            self._planned = self._bulletin.plan_changed = True
+            self._planned = self._reports.plan_changed = True
             self._tick_due, self._round_due = t, t + _ROUND_AT_LEAST_EVERY_S
             self._out += announce(t, self.train)
 
@@ -166,7 +166,7 @@ class Coordinator:
                 self.planning.ledgers[cut.route.track].send(t, cut.length_m, aimed, result.exit_mps)
                 self.train.rolling.remove(cut)
                 self._out += withdraw(t, [cut])  # from any position that did not recognise it
-        self._bulletin.plan_changed, self._tick_due = True, t
+        self._reports.plan_changed, self._tick_due = True, t
 
     def _tick(self, t: float) -> None:
         train, planning = self.train, self.planning
@@ -189,7 +189,7 @@ class Coordinator:
             self._out.append(SignalWanted(WANTED_SPEED, wanted_mps))
         self._wanted_mps = wanted_mps
         self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
-        if t >= self._bulletin.due:
-            self._out += self._bulletin.news(t, wanted_mps, reason)
+        if t >= self._reports.due:
+            self._out += self._reports.news(t, wanted_mps, reason)
         else:
-            self._tick_due = min(self._tick_due, self._bulletin.due)
+            self._tick_due = min(self._tick_due, self._reports.due)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from humpgate.config.cutlist import hump_of
+from humpgate.config.files.cutlist import hump_of
 from humpgate.config.site import Site
 from humpgate.control.decisions import (
     CutResult,

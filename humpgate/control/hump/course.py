@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from humpgate.config.cutlist import ListedCut
+from humpgate.config.files.cutlist import ListedCut
 from humpgate.config.site import Site
-from humpgate.control.hump.resistance import Belief
 from humpgate.control.hump.routes import Floats, Route, Stop
+from humpgate.control.model.resistance import Belief
 
 GRAVITY = 9.81
 _WHEELSET_INERTIA_T = 0.42

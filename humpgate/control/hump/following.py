@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from humpgate.config.cutlist import ListedCut, cut_length_m, hump_of
+from humpgate.config.files.cutlist import ListedCut, cut_length_m, hump_of
 from humpgate.config.site import Site
-from humpgate.control.hump.aiming import Aim, Room, aim
 from humpgate.control.hump.course import Course
-from humpgate.control.hump.energy import Outset
 from humpgate.control.hump.messages import CutStatus, PlannedCut
-from humpgate.control.hump.planner import Choice, Limit
-from humpgate.control.hump.resistance import Belief, Estimate, Weather, estimate
+from humpgate.control.hump.planning.aiming import Aim, Room, aim
+from humpgate.control.hump.planning.planner import Choice, Limit
 from humpgate.control.hump.routes import Route, Stop
 from humpgate.control.locomotive.ability import Ability
+from humpgate.control.model.energy import Outset
+from humpgate.control.model.resistance import Belief, Estimate, Weather, estimate
 
 _FIRST_GUESS_MPS = 2.3
 _SIGHTING_SIGMA_MPS = 0.015

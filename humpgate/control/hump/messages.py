@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from humpgate.config.cutlist import ListedCut
+from humpgate.config.files.cutlist import ListedCut
 from humpgate.control.decisions import Decision
 from humpgate.control.events import Event
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from humpgate.config.cutlist import hump_of
+from humpgate.config.files.cutlist import hump_of
 from humpgate.config.hump import ACTUAL_SPEED
 from humpgate.config.site import Site
 from humpgate.control.decisions import Decision

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from humpgate.config.cutlist import hump_of
+from humpgate.config.files.cutlist import hump_of
 from humpgate.config.site import Site
 from humpgate.config.stock import RetarderType
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from humpgate.control.hump.aiming import Aim, Room
+from humpgate.control.hump.planning.aiming import Aim, Room
 
 _READING_SIGMA_M = 3.0
 _GAP_SHARE = 0.5

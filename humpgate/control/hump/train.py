@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from humpgate.config.cutlist import ListedCut, hump_of, track_problems, wagon_problems
+from humpgate.config.files.cutlist import ListedCut, hump_of, track_problems, wagon_problems
 from humpgate.config.site import Site
 from humpgate.control.hump.following import FollowedCut, Sighting
+from humpgate.control.hump.planning.speeds import CREEP_MPS, Leg
 from humpgate.control.hump.pusher import build_pusher
 from humpgate.control.hump.routes import routes_of
-from humpgate.control.hump.speeds import CREEP_MPS, Leg
 
 # One cut's arrival tells the train's place to about half a metre, and its wheel drifts less between cuts.
 _CORRECTION_GAIN = 0.3

@@ -1,1 +1,4 @@
-"""Speed control of the hump locomotive, after O. E. Pudovikov."""
+"""Speed control of the hump locomotive, after O. E. Pudovikov.
+
+It turns a wanted speed into traction and braking that do not jerk the train.
+"""

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from humpgate.control.announcements import Announcement
-from humpgate.control.consist import Consist, Vehicle
-from humpgate.control.context import Context
 from humpgate.control.decisions import Outcome
 from humpgate.control.events import AxlePassed
-from humpgate.control.limiter import Caps
+from humpgate.control.guard.limiter import Caps
+from humpgate.control.model.consist import Consist, Vehicle
+from humpgate.control.tracking.announcements import Announcement
+from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.dynamics import Motion, X
 from humpgate.control.tracking.estimator import Estimator
 from humpgate.control.tracking.fusion import Fusion

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from humpgate.config.stock import NAMEPLATE_SPEED_MPS
-from humpgate.control import learning
-from humpgate.control.consist import Consist, speed_factor
-from humpgate.control.layout import Layout
-from humpgate.control.tracking.valves import SETTLED_LAGS, Change, Valve
+from humpgate.control.model import learning
+from humpgate.control.model.consist import Consist, speed_factor
+from humpgate.control.model.layout import Layout
+from humpgate.control.model.valves import SETTLED_LAGS, Change, Valve
 
 # The state: coordinate, speed, what the radar's lag adds to the speed, the friction's passing wander,
 # this cut's own free acceleration and grip; then the learned parameters; then each bogie's friction.

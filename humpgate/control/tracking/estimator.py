@@ -6,10 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from humpgate.control import learning as learned
-from humpgate.control.consist import Consist
-from humpgate.control.layout import Layout
-from humpgate.control.learning import Learning, Vector
+from humpgate.control.model import learning as learned
+from humpgate.control.model.consist import Consist
+from humpgate.control.model.layout import Layout
+from humpgate.control.model.learning import Learning, Vector
+from humpgate.control.model.valves import Valve
 from humpgate.control.tracking.dynamics import (
     GRIP,
     LEARNED,
@@ -23,7 +24,6 @@ from humpgate.control.tracking.dynamics import (
     V,
     X,
 )
-from humpgate.control.tracking.valves import Valve
 
 # Typical deviations: relative for friction and timing, in m/s² for the pull.
 _WAGON_FRICTION, _BOGIE_FRICTION, _WANDER, _MISTIMING = 0.12, 0.04, 0.06, 0.08

@@ -5,13 +5,13 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 
-from humpgate.control.consist import Consist
 from humpgate.control.events import AxlePassed
-from humpgate.control.layout import Layout
-from humpgate.control.learning import Learning
+from humpgate.control.model.consist import Consist
+from humpgate.control.model.layout import Layout
+from humpgate.control.model.learning import Learning
+from humpgate.control.model.valves import Valve
 from humpgate.control.tracking.dynamics import LEARNED, RADAR_LAG, V, X
 from humpgate.control.tracking.estimator import Estimator
-from humpgate.control.tracking.valves import Valve
 
 FITS = 18.0
 """The misfit, a squared number of deviations, up to which a measurement may belong to a cut."""

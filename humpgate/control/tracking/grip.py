@@ -6,7 +6,7 @@ from operator import mul
 
 import numpy as np
 
-from humpgate.control.learning import Learning
+from humpgate.control.model.learning import Learning
 from humpgate.control.tracking.dynamics import GRIP, LEARNED
 from humpgate.control.tracking.estimator import Estimator
 

@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from humpgate.config.stock import MAX_WAGONS_PER_CUT
-from humpgate.control.announcements import Announcement, Queue
-from humpgate.control.consist import Consist, Vehicle
-from humpgate.control.limiter import HEAVIEST_AXLE_T
+from humpgate.control.guard.limiter import HEAVIEST_AXLE_T
+from humpgate.control.model.consist import Consist, Vehicle
+from humpgate.control.tracking.announcements import Announcement, Queue
 from humpgate.control.tracking.cut import USUAL_GRIP, Cut
 from humpgate.control.tracking.recognition import (
     TOLERANCE_M,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, WagonType
-from humpgate.control.consist import Vehicle
+from humpgate.control.model.consist import Vehicle
 
 TOLERANCE_M = 0.4
 LONGEST_COUPLING_M = 7.0

@@ -2,10 +2,10 @@
 
 import math
 
-from humpgate.control.announcements import Queue
-from humpgate.control.context import Context
 from humpgate.control.events import AxlePassed
 from humpgate.control.tracking import identity
+from humpgate.control.tracking.announcements import Queue
+from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut, Entry, Measurement, Pulse, Speed
 from humpgate.control.tracking.dynamics import V
 from humpgate.control.tracking.fusion import FITS

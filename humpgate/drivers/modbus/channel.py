@@ -15,7 +15,13 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 from pymodbus.transport.serialtransport import SerialTransport
 
-from humpgate.config.modbus import DEFAULT_BAUD, EMPTY_REPLY_BYTES, FRAME_GAP_BYTES, REQUEST_BYTES, ModbusLine
+from humpgate.config.equipment.modbus import (
+    DEFAULT_BAUD,
+    EMPTY_REPLY_BYTES,
+    FRAME_GAP_BYTES,
+    REQUEST_BYTES,
+    ModbusLine,
+)
 from humpgate.drivers.reconnect import LinkError, describe
 from humpgate.drivers.sensing.source import Block
 

@@ -4,9 +4,9 @@ import asyncio
 import time
 from collections import Counter
 
-from humpgate.config.sensors import Radar
+from humpgate.config.checks.wiring import WiredUnit, units_on
+from humpgate.config.equipment.sensors import Radar
 from humpgate.config.site import Site
-from humpgate.config.wiring import WiredUnit, units_on
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
 from humpgate.drivers.reconnect import LinkError, Reconnector
 from humpgate.drivers.sensing.source import Emit, Source

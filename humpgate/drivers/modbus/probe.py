@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import cast, get_args
 
-from humpgate.config.fields import ByteOrder
-from humpgate.config.sensors import Ds2, Radar
+from humpgate.config.checks.wiring import WiredUnit, units_on
+from humpgate.config.equipment.fields import ByteOrder
+from humpgate.config.equipment.sensors import Ds2, Radar
 from humpgate.config.site import Site
-from humpgate.config.wiring import WiredUnit, units_on
 from humpgate.drivers.findings import Finding
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
 from humpgate.drivers.reconnect import LinkError

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import aiomqtt
 import structlog
 
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.drivers.mqtt.inbox import Message as Message
 from humpgate.drivers.mqtt.refusals import BrokerTrouble, explain
 from humpgate.drivers.mqtt.session import Session

@@ -4,10 +4,10 @@ import asyncio
 import time
 from collections import Counter, deque
 
+from humpgate.config.checks.wiring import WiredUnit, units_on
+from humpgate.config.equipment.sensors import Ds2
 from humpgate.config.errors import InputError
-from humpgate.config.sensors import Ds2
 from humpgate.config.site import Site
-from humpgate.config.wiring import WiredUnit, units_on
 from humpgate.drivers.findings import Finding, printable
 from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.drivers.mqtt.refusals import BrokerTrouble

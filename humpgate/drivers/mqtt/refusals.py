@@ -1,6 +1,6 @@
 """Why a broker could not be reached, in the user's words."""
 
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.drivers.reconnect import LinkError
 
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import structlog
 
+from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.site import Site
-from humpgate.config.wiring import WiredUnit, units_on
 from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.drivers.sensing.source import Emit
 from humpgate.drivers.sensing.units import build_source

@@ -16,7 +16,7 @@ import aiomqtt
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.drivers.mqtt.inbox import Inbox, Message
 from humpgate.drivers.reconnect import LinkError
 

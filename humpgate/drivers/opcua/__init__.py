@@ -1,4 +1,7 @@
-"""OPC UA: commands to a PLC, and its state back."""
+"""OPC UA: commands to a PLC, and its state back.
+
+Sessions, security and the heartbeat belong here.
+"""
 
 import logging
 

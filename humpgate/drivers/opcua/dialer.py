@@ -9,9 +9,9 @@ from contextlib import asynccontextmanager, suppress
 
 from asyncua import Client, ua
 
+from humpgate.config.equipment.plc_credentials import Credentials
+from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
-from humpgate.config.plc_credentials import Credentials
-from humpgate.config.plcs import Plc
 from humpgate.drivers.opcua import refusals, security
 from humpgate.drivers.opcua.session import SETUP_S, Session
 from humpgate.drivers.reconnect import describe

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import structlog
 
-from humpgate.config.plc_points import Point, plc_points, value_for
+from humpgate.config.equipment.plc_points import Point, plc_points, value_for
 from humpgate.config.site import Site
 from humpgate.control.events import Event, PlcLink
 from humpgate.drivers.opcua.dialer import Dialer

@@ -6,8 +6,8 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 from typing import NoReturn, Self
 
-from humpgate.config.plc_points import Point
-from humpgate.config.plcs import Plc
+from humpgate.config.equipment.plc_points import Point
+from humpgate.config.equipment.plcs import Plc
 from humpgate.drivers.opcua.heartbeat import Heartbeat
 from humpgate.drivers.opcua.image import Image
 from humpgate.drivers.opcua.nodes import (

@@ -4,8 +4,8 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from humpgate.config.plc_points import Point, stage_of
-from humpgate.config.plcs import MPA_PER_UNIT
+from humpgate.config.equipment.plc_points import Point, stage_of
+from humpgate.config.equipment.plcs import MPA_PER_UNIT
 from humpgate.config.site import Site
 from humpgate.control.events import AirPressure, Event, PlcReport, SignalRead, Trouble
 

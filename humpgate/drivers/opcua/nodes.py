@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from asyncua import ua
 
-from humpgate.config.plc_points import Point
+from humpgate.config.equipment.plc_points import Point
 from humpgate.drivers.opcua import codec
 from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.refusals import Refusal

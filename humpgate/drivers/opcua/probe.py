@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from asyncua import ua
 
+from humpgate.config.equipment.plc_points import Point, plc_points
+from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
-from humpgate.config.plc_points import Point, plc_points
-from humpgate.config.plcs import Plc
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
 from humpgate.drivers.opcua.codec import target

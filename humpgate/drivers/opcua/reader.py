@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import structlog
 
-from humpgate.config.plc_points import Point
+from humpgate.config.equipment.plc_points import Point
 from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.nodes import Node
 from humpgate.drivers.opcua.session import Session

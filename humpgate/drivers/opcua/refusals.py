@@ -2,7 +2,7 @@
 
 from asyncua import ua
 
-from humpgate.config.plcs import Plc
+from humpgate.config.equipment.plcs import Plc
 from humpgate.drivers.reconnect import LinkError, describe
 
 _LOGIN = (

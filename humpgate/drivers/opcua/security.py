@@ -11,8 +11,8 @@ from cryptography import x509
 from cryptography.x509 import verification
 
 from humpgate.config.certificates import alternative_names, out_of_date, thumbprint, uri_of
-from humpgate.config.plc_credentials import Credentials
-from humpgate.config.plcs import Plc
+from humpgate.config.equipment.plc_credentials import Credentials
+from humpgate.config.equipment.plcs import Plc
 from humpgate.drivers.opcua.refusals import Refusal
 
 POLICIES: dict[str, Any] = {

@@ -7,7 +7,7 @@ from contextlib import suppress
 from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
 
-from humpgate.config.plc_points import Point
+from humpgate.config.equipment.plc_points import Point
 from humpgate.drivers.opcua import codec
 from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.nodes import Node

@@ -8,7 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from typing import NoReturn
 
-from humpgate.config.plc_points import Point
+from humpgate.config.equipment.plc_points import Point
 from humpgate.drivers.opcua.codec import status_flaw
 from humpgate.drivers.opcua.nodes import Node
 from humpgate.drivers.opcua.session import Sent, Session

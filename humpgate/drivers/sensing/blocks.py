@@ -1,7 +1,7 @@
 """Finds the header and the events in a unit's block of registers."""
 
-from humpgate.config.fields import EVENT_FIELDS
-from humpgate.config.sensors import Ds2, Radar
+from humpgate.config.equipment.fields import EVENT_FIELDS
+from humpgate.config.equipment.sensors import Ds2, Radar
 from humpgate.drivers.sensing.values import RegisterReader, Values
 
 

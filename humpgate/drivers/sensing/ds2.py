@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from humpgate.config.sensors import COIL_SPACING_M, Ds2
+from humpgate.config.equipment.sensors import COIL_SPACING_M, Ds2
 from humpgate.control.events import AxlePassed, Ds2Alive
 from humpgate.drivers.sensing.clock import DeviceClock
 from humpgate.drivers.sensing.frames import AxleFrame, StatusFrame, is_axle

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from humpgate.config.fields import CLOCK_FIELDS
-from humpgate.config.sensors import COIL_SPACING_M, Ds2, Radar
+from humpgate.config.equipment.fields import CLOCK_FIELDS
+from humpgate.config.equipment.sensors import COIL_SPACING_M, Ds2, Radar
 from humpgate.drivers.sensing.values import BadData, Values
 
 MAX_SPEED_MPS = 20.0

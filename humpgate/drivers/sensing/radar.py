@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
-from humpgate.config.sensors import Radar
+from humpgate.config.equipment.sensors import Radar
 from humpgate.control.events import RadarSample
 from humpgate.drivers.sensing.clock import DeviceClock
 from humpgate.drivers.sensing.frames import RadarFrame, signed_gap

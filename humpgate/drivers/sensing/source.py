@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import structlog
 
-from humpgate.config.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import Ds2, Radar
 from humpgate.control.events import Event
 from humpgate.drivers.reconnect import REMINDER_S
 from humpgate.drivers.sensing.blocks import BlockReader

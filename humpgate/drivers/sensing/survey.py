@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from humpgate.config.sensors import Radar
+from humpgate.config.equipment.sensors import Radar
 from humpgate.drivers.sensing.frames import AxleFrame, RadarFrame, StatusFrame, signed_gap
 
 Frame = RadarFrame | StatusFrame | AxleFrame

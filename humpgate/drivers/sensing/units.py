@@ -3,8 +3,8 @@
 import time
 from collections import Counter
 
-from humpgate.config.sensors import Ds2
-from humpgate.config.wiring import WiredUnit
+from humpgate.config.checks.wiring import WiredUnit
+from humpgate.config.equipment.sensors import Ds2
 from humpgate.drivers.sensing.ds2 import Ds2Source
 from humpgate.drivers.sensing.radar import RadarSource
 from humpgate.drivers.sensing.source import Clock, Emit, Source

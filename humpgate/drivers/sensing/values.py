@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from pydantic_core import from_json
 
-from humpgate.config.fields import Quantity
+from humpgate.config.equipment.fields import Quantity
 
 MAX_PAYLOAD_BYTES = 2048
 MAX_BRACKETS = 32

@@ -1,1 +1,4 @@
-"""The record of every input and decision, and what has to survive a restart."""
+"""The record of every input and decision, and what has to survive a restart.
+
+Writing and reading belong here; replay is in `tools`.
+"""

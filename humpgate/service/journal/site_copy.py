@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from humpgate.config.toml import parse_toml
+from humpgate.config.files.toml import parse_toml
 
 # The files named in every other table are certificates, keys and passwords.
 CONTROL_TABLES = ("hump", "locomotive")

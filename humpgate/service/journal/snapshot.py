@@ -31,7 +31,7 @@ _HARMLESS = {
 def code_fingerprint() -> str:
     """Tells apart two builds that share a version number. A snapshot fits only the code that took it."""
     package, digest = Path(humpgate.__file__).parent, hashlib.sha256()
-    for source in sorted([*package.glob("control/**/*.py"), *package.glob("config/*.py")]):
+    for source in sorted([*package.glob("control/**/*.py"), *package.glob("config/**/*.py")]):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -17,10 +17,10 @@ from humpgate.service.journal import folder
 from humpgate.service.journal.codec import Item
 from humpgate.service.journal.file import Header, JournalFile
 from humpgate.service.journal.fork import in_fork
+from humpgate.service.journal.lasting_inputs import LastingInputs
 from humpgate.service.journal.notes import Note
 from humpgate.service.journal.site_copy import SiteCopy
 from humpgate.service.journal.snapshot import take_snapshot
-from humpgate.service.journal.standing import Standing
 from humpgate.service.journal.state import StateStore
 
 COMMIT_EVERY_S = 0.2
@@ -56,7 +56,7 @@ class JournalWriter:
         self._file_bytes = min(self._limit_bytes / FILES_IN_LIMIT, LARGEST_FILE_BYTES)
         self._queue: deque[_Record | _Seam] = deque([_Seam(time.monotonic(), time.time(), None, False)])
         self._overflowed = False
-        self._standing = Standing()
+        self._standing = LastingInputs()
         self._file: JournalFile | None = None
         self._part = 0
         self._need = 0.0

@@ -6,10 +6,10 @@ from random import Random
 
 import numpy as np
 
-from humpgate.config.cutlist import hump_of
+from humpgate.config.files.cutlist import hump_of
 from humpgate.config.hump import ACTUAL_SPEED, WANTED_SPEED
 from humpgate.config.site import Site
-from humpgate.simulators.hump.ways import Way
+from humpgate.simulators.hump.routes import Way
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.cuts import TrueCut
 from humpgate.simulators.plant.motion import Body

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from random import Random
 from typing import Protocol
 
-from humpgate.config.cutlist import ListedCut, cut_length_m, hump_of
+from humpgate.config.files.cutlist import ListedCut, cut_length_m, hump_of
 from humpgate.config.hump import free_length_signal
 from humpgate.config.site import Site
 from humpgate.simulators.hump.crest import DrivenTrain, build_train
 from humpgate.simulators.hump.referee import Referee, Runner, head_m
+from humpgate.simulators.hump.routes import Way
 from humpgate.simulators.hump.tally import Incident, IncidentKind, Separated, Tally
 from humpgate.simulators.hump.track import TrueTrack
-from humpgate.simulators.hump.ways import Way
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.cuts import TrueCut, draw_cut
 from humpgate.simulators.plant.motion import Body

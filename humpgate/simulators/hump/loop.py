@@ -3,15 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
-from humpgate.config.cutlist import ListedCut
+from humpgate.config.files.cutlist import ListedCut
 from humpgate.config.site import Site
 from humpgate.control.decisions import AlarmChanged, Decision, PermitWanted, SignalWanted
 from humpgate.control.events import CutAnnounced, Event, PlcLink, SignalRead, Trouble
 from humpgate.control.hump.coordinator import Coordinator, Output
 from humpgate.control.hump.core import HumpCore
 from humpgate.control.hump.messages import TrainListed
-from humpgate.control.hump.planner import Method
-from humpgate.control.hump.planning import HORIZON_CUTS
+from humpgate.control.hump.planning.planner import Method
+from humpgate.control.hump.planning.rounds import HORIZON_CUTS
 from humpgate.simulators.hump.hump import TrueHump
 from humpgate.simulators.hump.reduced import ReducedSlope
 from humpgate.simulators.plant.conditions import Conditions

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from humpgate.simulators.hump.routes import Section, Way
 from humpgate.simulators.hump.tally import Incident, IncidentKind, Tally
-from humpgate.simulators.hump.ways import Section, Way
 from humpgate.simulators.plant.motion import Body
 
 

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from humpgate.config.cutlist import ListedCut, hump_of
+from humpgate.config.files.cutlist import ListedCut, hump_of
 from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 

@@ -1,1 +1,4 @@
-"""The physical yard and its hidden truth. Shares no dynamics with `control`."""
+"""The physical yard and its hidden truth.
+
+It shares no dynamics, random draws or numbers with `control`.
+"""

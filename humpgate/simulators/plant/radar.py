@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from random import Random
 
-from humpgate.config.sensors import Radar
+from humpgate.config.equipment.sensors import Radar
 from humpgate.simulators.plant.readings import RadarReading
 from humpgate.simulators.plant.visit import Visit
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from random import Random
 
+from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.config.position import Position
-from humpgate.config.sensors import COIL_SPACING_M
 from humpgate.simulators.plant.conditions import Scatter
 from humpgate.simulators.plant.cuts import vary
 from humpgate.simulators.plant.motion import Body

@@ -1,1 +1,4 @@
-"""The plant behind real protocols: software PLCs, sensor units and the broker."""
+"""The plant behind real protocols, in real time.
+
+The rig, its traffic and the broker are here; the PLC and the sensor units have folders.
+"""

@@ -7,7 +7,7 @@ from random import Random
 
 import structlog
 
-from humpgate.service.commands import AnnounceCut
+from humpgate.service.broker.commands import AnnounceCut
 from humpgate.simulators.plant.traffic import Arrival, draw_arrival
 from humpgate.simulators.wire.dispatcher import Dispatcher
 from humpgate.simulators.wire.rig import Rig

@@ -6,9 +6,9 @@ import sys
 from contextlib import suppress
 from typing import Self
 
+from humpgate.config.checks.wiring import is_loopback
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.config.errors import JobError
-from humpgate.config.mqtt import Mqtt
-from humpgate.config.wiring import is_loopback
 from humpgate.simulators.wire.ports import LOOPBACK, free_port
 
 START_TIMEOUT_S = 30.0

@@ -8,9 +8,9 @@ from pydantic import ValidationError
 from humpgate.config.site import Site
 from humpgate.control import decisions
 from humpgate.drivers.mqtt.link import Message, MqttLink
-from humpgate.service.commands import Command
+from humpgate.service.broker.commands import Command
+from humpgate.service.broker.topics import COMMANDS, PUBLICATIONS, site_root
 from humpgate.service.payloads import Reply
-from humpgate.service.topics import COMMANDS, PUBLICATIONS, site_root
 
 REPLY_WITHIN_S = 2.0
 

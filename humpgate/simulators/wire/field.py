@@ -8,15 +8,15 @@ from contextlib import AsyncExitStack
 from functools import partial
 from typing import Self
 
-from humpgate.config.fields import Quantity
-from humpgate.config.modbus import ModbusLine
+from humpgate.config.equipment.fields import Quantity
+from humpgate.config.equipment.modbus import ModbusLine
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading, Reading
-from humpgate.simulators.wire.encoding import message
-from humpgate.simulators.wire.modbus_server import serve_line
-from humpgate.simulators.wire.units import Ds2Unit, RadarUnit, Record, Unit
+from humpgate.simulators.wire.sensors.encoding import message
+from humpgate.simulators.wire.sensors.modbus_server import serve_line
+from humpgate.simulators.wire.sensors.units import Ds2Unit, RadarUnit, Record, Unit
 
 ALIVE_S = 0.25
 

@@ -12,7 +12,7 @@ from humpgate.simulators.plant.plant import Plant
 from humpgate.simulators.plant.plc import PlcProgram
 from humpgate.simulators.plant.readings import Reading
 from humpgate.simulators.wire.field import FieldUnits
-from humpgate.simulators.wire.plc import PlcServer
+from humpgate.simulators.wire.plc.server import PlcServer
 
 # A step's length only delays the readings; their times, and those of the commands, are exact.
 STEP_S = 0.005

@@ -9,7 +9,7 @@ from typing import Protocol
 import structlog
 
 from humpgate.config.site import Site
-from humpgate.service.commands import ListTrain
+from humpgate.service.broker.commands import ListTrain
 from humpgate.service.runner import until_first
 from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.wire.arrivals import Arrivals

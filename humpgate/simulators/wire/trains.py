@@ -7,7 +7,7 @@ from random import Random
 import structlog
 
 from humpgate.config.hump import WANTED_SPEED
-from humpgate.service.commands import ListTrain, ReportFreeLength
+from humpgate.service.broker.commands import ListTrain, ReportFreeLength
 from humpgate.simulators.hump.crest import DrivenTrain
 from humpgate.simulators.hump.hump import TrueHump
 from humpgate.simulators.hump.trains import draw_train

@@ -12,7 +12,7 @@ from humpgate.control.events import PlcLink, PlcReport, Trouble
 from humpgate.drivers.opcua.driver import PlcDriver
 from humpgate.simulators.plant.plant import Plant
 from humpgate.simulators.plant.plc import PlcProgram
-from humpgate.simulators.wire.plc import PlcServer
+from humpgate.simulators.wire.plc.server import PlcServer
 from humpgate.simulators.wire.ports import free_port
 from tests.support import eventually, ore_yard_document
 

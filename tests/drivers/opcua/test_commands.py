@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from asyncua import Client, ua
 
-from humpgate.config.signals import Signal
+from humpgate.config.equipment.signals import Signal
 from humpgate.config.site import Site
 from humpgate.control.events import AirPressure, PlcLink, PlcReport, SignalRead
 from humpgate.drivers.opcua.nodes import INTEGER_RANGES

@@ -5,7 +5,7 @@ import time
 from asyncua import Client, ua
 
 from humpgate.control.events import PlcLink, PlcReport
-from humpgate.simulators.wire.plc_stack import Limits
+from humpgate.simulators.wire.plc.stack import Limits
 from tests.support import eventually
 
 R1 = "tippler.r1.StageCommand"

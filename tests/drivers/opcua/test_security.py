@@ -12,13 +12,13 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from humpgate.config.certificates import create_certificate, read_certificates, uri_of
+from humpgate.config.checks.plcs import plc_access_problems, plc_errors, plc_warnings
+from humpgate.config.equipment.plc_credentials import create_own_certificates
 from humpgate.config.errors import InputError
 from humpgate.config.loader import load_site
-from humpgate.config.plc_checks import plc_access_problems, plc_errors, plc_warnings
-from humpgate.config.plc_credentials import create_own_certificates
 from humpgate.control.events import PlcLink
 from humpgate.drivers.opcua import dialer
-from humpgate.simulators.wire.plc_security import stand_in_keys
+from humpgate.simulators.wire.plc.security import stand_in_keys
 from tests.support import ORE_YARD, eventually
 
 PEM, DER = serialization.Encoding.PEM, serialization.Encoding.DER

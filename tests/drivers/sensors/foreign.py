@@ -4,7 +4,7 @@ import json
 import struct
 from collections import Counter
 
-from humpgate.config.wiring import WiredUnit
+from humpgate.config.checks.wiring import WiredUnit
 from humpgate.drivers.sensing.source import Block
 from humpgate.drivers.sensing.units import build_source
 from tests.support import ore_yard

@@ -1,6 +1,6 @@
 import pytest
 
-from humpgate.config.mqtt import Mqtt
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.control.events import RadarSample
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.drivers.mqtt.probe import probe_broker

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager
 import pytest
 from pymodbus.framer import FramerRTU
 
+from humpgate.config.equipment.modbus import ModbusLine
 from humpgate.config.errors import JobError
-from humpgate.config.modbus import ModbusLine
 from humpgate.control.events import AxlePassed, Ds2Alive, RadarSample
 from humpgate.drivers.modbus.channel import Channel, NoAnswer
 from humpgate.drivers.modbus.poller import ModbusPoller

@@ -7,8 +7,8 @@ import time
 import psutil
 import pytest
 
+from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.config.errors import JobError
-from humpgate.config.mqtt import Mqtt
 from humpgate.control.events import AxlePassed, Ds2Alive, RadarSample
 from humpgate.drivers.mqtt.link import MqttLink, Will
 from humpgate.drivers.mqtt.sensors import MqttSensors

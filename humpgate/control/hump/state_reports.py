@@ -1,0 +1,46 @@
+"""What the hump publishes about itself, once a second and only when it has changed."""
+
+import math
+
+from humpgate.control.decisions import Decision
+from humpgate.control.hump.messages import HumpMode, HumpPlan, HumpState
+from humpgate.control.hump.planning.rounds import Planning
+from humpgate.control.hump.train import Train
+
+_PERIOD_S = 1.0
+
+
+class StateReports:
+    def __init__(self, train: Train, planning: Planning) -> None:
+        self._train, self._planning = train, planning
+        self._published: dict[type, Decision] = {}
+        self.plan_changed = True
+        self.due = -math.inf
+
+    def news(self, t: float, wanted_mps: float, stop_reason: str) -> list[Decision]:
+        self.due = t + _PERIOD_S
+        train = self._train
+        present: list[Decision] = [self._state(wanted_mps, stop_reason)]
+        if self.plan_changed and all(cut.choice or cut.status == "done" for cut in train.cuts):
+            self.plan_changed = False
+            cuts = tuple(cut.summary(train.cuts[0].separation_t) for cut in train.cuts)
+            present.append(HumpPlan(train.id, cuts))
+        news = [each for each in present if self._published.get(type(each)) != each]
+        self._published |= {type(each): each for each in news}
+        return news
+
+    def _state(self, wanted_mps: float, stop_reason: str) -> HumpState:
+        train, weather, speed_mps = self._train, self._planning.weather, self._train.pusher.measured_mps
+        mode: HumpMode = "clearing" if train.busy else "idle"
+        if train.ahead(1):
+            mode = "stopped" if stop_reason else "humping"
+        return HumpState(
+            train=train.id,
+            state=mode,
+            reason=stop_reason if train.busy else "",
+            wanted_mps=wanted_mps,
+            speed_mps=None if speed_mps is None else round(speed_mps, 2),
+            headwind_mps=weather.headwind_mps,
+            temperature_c=weather.temperature_c,
+            free_lengths_m={name: round(each.room.free_m) for name, each in self._planning.ledgers.items()},
+        )

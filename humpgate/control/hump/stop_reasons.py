@@ -1,0 +1,69 @@
+"""The reasons to stop the hump."""
+
+import math
+
+from humpgate.control.hump.following import FollowedCut
+from humpgate.control.hump.planning.rounds import HORIZON_CUTS
+from humpgate.control.hump.train import Train
+
+_STOP_SHORT_M = 15.0
+_LEAST_HOLD_S = 5.0
+"""So that a conflict on the very edge does not jerk the train."""
+
+
+class Watch:
+    def __init__(self, train: Train) -> None:
+        self._train = train
+        self.permits: dict[str, bool] = {}
+        self._lost: dict[str, str] = {}
+        self._conflict, self._conflict_until = "", -math.inf
+
+    def unfit_position(self) -> str:
+        """One that the next cuts must pass, and that gives no permit."""
+        if all(self.permits.values()) and self.permits:
+            return ""
+        stops = (stop for cut in self._train.ahead(HORIZON_CUTS) for stop in cut.route.stops)
+        return next((stop.name for stop in stops if not self.permits.get(stop.name)), "")
+
+    def lose(self, cut: FollowedCut, how: str) -> None:
+        self._lost[cut.id] = how
+
+    def hold(self, t: float, conflict: str) -> str:
+        """Why the hump must stop, if it must."""
+        train = self._train
+        for cut in self._missing(t):
+            # A cut that fails to come may only mean that the train is not where it was reckoned to be.
+            separated = any(each.entered for each in train.rolling[train.rolling.index(cut) :])
+            if separated or (train.located and train.pusher.measured_mps is not None):
+                where = self._lost.get(cut.id, f"cut {cut.id} is overdue at {cut.next_stop.name}")
+                return f"{where}; acknowledge this alarm once its way is clear"
+            train.rewind()
+            break
+        if conflict:
+            self._conflict, self._conflict_until = conflict, t + _LEAST_HOLD_S
+        return self._conflict if t < self._conflict_until else self._full_track()
+
+    def give_up_missing(self, t: float) -> list[FollowedCut]:
+        """The operator vouches for the cuts that went missing."""
+        missing = self._missing(t)
+        for cut in missing:
+            cut.status = "done"
+            self._train.rolling.remove(cut)
+        return missing
+
+    def _missing(self, t: float) -> list[FollowedCut]:
+        rolling = self._train.rolling
+        self._lost = {cut.id: self._lost[cut.id] for cut in rolling if cut.id in self._lost}
+        return [cut for cut in rolling if cut.id in self._lost or t > cut.overdue_at]
+
+    def _full_track(self) -> str:
+        """Judged at the top speed, so that the reason stays while the train slows."""
+        train = self._train
+        for cut in train.ahead(HORIZON_CUTS):
+            if cut.choice and cut.ability and cut.room.free_m < cut.length_m:
+                stopping_m = train.pusher.highest_mps**2 / (2 * cut.ability.stop_mps2)
+                if cut.mark_m - train.pushed_m < stopping_m + _STOP_SHORT_M:
+                    return (
+                        f"track {cut.route.track} has no room for cut {cut.id}; clear it, or correct the list"
+                    )
+        return ""

@@ -1,0 +1,90 @@
+"""What a cut is believed to be made of."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from humpgate.config.site import Site
+from humpgate.config.stock import NAMEPLATE_SPEED_MPS, Wagon, WagonType
+from humpgate.control.model.diagram import Diagram
+from humpgate.control.model.layout import Layout, RetarderLayout
+
+GRAVITY = 9.81
+TYPICAL_FADE_PER_MPS = 0.02
+"""The share of its force that a retarder loses for each m/s of speed."""
+_WHEELSET_INERTIA_T = 0.42
+_BOGIE_GAP_M = 2.5
+
+
+def speed_factor(speed_mps: float, fade: float = TYPICAL_FADE_PER_MPS) -> float:
+    return max(0.2, 1 - fade * (speed_mps - NAMEPLATE_SPEED_MPS))
+
+
+@dataclass(frozen=True, slots=True)
+class Vehicle:
+    type: str
+    build: WagonType
+    mass_t: float
+    listed: bool
+    """Whether somebody vouched for its mass."""
+
+
+def vehicles_of(site: Site, wagons: Iterable[Wagon], *, listed: bool) -> tuple[Vehicle, ...]:
+    return tuple(Vehicle(wagon.type, site.wagon_types[wagon.type], wagon.mass_t, listed) for wagon in wagons)
+
+
+class Consist:
+    """Distances are measured back from the first axle."""
+
+    def __init__(self, vehicles: Sequence[Vehicle]) -> None:
+        self.vehicles = tuple(vehicles)
+        self.axles_m: list[float] = []
+        self.axle_weights_kn: list[float] = []
+        self.bogie_of_axle: list[int] = []
+        self.vehicle_of_bogie: list[int] = []
+        self.spans_m: list[tuple[float, float]] = []
+        """Each vehicle's first and last axle."""
+        first = -vehicles[0].build.overhang_m
+        for index, vehicle in enumerate(vehicles):
+            build = vehicle.build
+            first += build.overhang_m
+            for axle in build.axles_m:
+                if axle == 0 or first + axle - self.axles_m[-1] > _BOGIE_GAP_M:
+                    self.vehicle_of_bogie.append(index)
+                self.axles_m.append(first + axle)
+                self.axle_weights_kn.append(vehicle.mass_t * GRAVITY / len(build.axles_m))
+                self.bogie_of_axle.append(len(self.vehicle_of_bogie) - 1)
+            self.spans_m.append((first, self.axles_m[-1]))
+            first = self.axles_m[-1] + build.overhang_m
+        self.length_m = self.axles_m[-1]
+        self.mass_t = sum(vehicle.mass_t for vehicle in vehicles)
+        self.inertia_t = self.mass_t + _WHEELSET_INERTIA_T * len(self.axles_m)
+        self.gravity = GRAVITY * self.mass_t / self.inertia_t
+        """Reduced for the turning wheels."""
+        self.diagram = Diagram(self.axles_m, [1.0] * len(self.axles_m))
+        self._centres = [
+            ((front + rear) / 2, vehicle.mass_t / self.mass_t)
+            for (front, rear), vehicle in zip(self.spans_m, vehicles, strict=True)
+        ]
+        # Typical figures in N/kN: light axles roll worse, and wagons behind the first meet little air.
+        self._rolling = max(1.2, 2.0 - 0.045 * self.mass_t / len(self.axles_m))
+        self._drag = (0.6 + 0.115 * len(vehicles)) / self.mass_t
+
+    def resistance_n_per_kn(self, speed_mps: float) -> float:
+        return self._rolling + self._drag * speed_mps * speed_mps
+
+    def free_acceleration(self, layout: Layout, start: float, end: float, speed_mps: float) -> float:
+        """The mean between two coordinates, with no braking and typical resistance."""
+        slope = layout.slopes[0]
+        if layout.breaks_m:
+            run = max(end - start, 0.01)
+            falls = (share * layout.fall_m(start - back, start - back + run) for back, share in self._centres)
+            slope = sum(falls) / run
+        return self.gravity * (slope - (self._rolling + self._drag * speed_mps * speed_mps) / 1000)
+
+    def deceleration_per_axle(self, retarder: RetarderLayout, stage: int) -> float:
+        """What one axle in the retarder takes off the whole cut, at nameplate force, in m/s²."""
+        force_kn = retarder.forces_kn[min(stage, retarder.top_stage)]
+        if retarder.ceiling_ratio < 1:
+            ceilings = [min(force_kn, retarder.ceiling_ratio * weight) for weight in self.axle_weights_kn]
+            force_kn = sum(ceilings) / len(ceilings)
+        return force_kn / self.inertia_t

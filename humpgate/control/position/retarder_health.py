@@ -1,0 +1,109 @@
+"""Keeps the valve models true to the PLC's reports, and judges the retarders."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import median
+
+from humpgate.control.alarms import AlarmBoard
+from humpgate.control.decisions import CutResult
+from humpgate.control.events import PlcReport
+from humpgate.control.tracking.context import Context
+
+_FOLLOW_S = 1.0
+"""Beyond twice the dead time, for a command to show in StageActual."""
+_WEAK_BELOW, _RECOVERED_ABOVE = 0.7, 0.8
+_TREND_CUTS = 5
+_STEP_CUTS, _STEP_FACTOR = 3, 1.3
+"""So many cuts in a row, this far to one side of the learned force, are no coincidence."""
+
+
+class RetarderHealth:
+    def __init__(self, context: Context, alarms: AlarmBoard) -> None:
+        self._context = context
+        self._alarms = alarms
+        count = len(context.valves)
+        self.actual: Sequence[int | None] = [None] * count
+        self._faults: Sequence[bool] = [False] * count
+        self._air_share = 1.0
+        self._commanded: list[int | None] = [None] * count
+        self._differs_since = [math.inf] * count
+        self._stuck = [False] * count
+        self._ratios = [deque[float](maxlen=_TREND_CUTS) for _ in range(count)]
+        self._weak = [False] * count
+
+    def on_report(self, report: PlcReport) -> None:
+        for index, (valve, stage) in enumerate(zip(self._context.valves, report.stages, strict=True)):
+            known = stage if stage is not None and 0 <= stage <= valve.retarder.top_stage else None
+            if known != self.actual[index]:
+                self._differs_since[index] = report.t
+                self._stuck[index] &= known != self._commanded[index]
+            if known is not None and (self._commanded[index] is None or self._stuck[index]):
+                valve.observe(known, report.t)
+            self.actual = [*self.actual[:index], known, *self.actual[index + 1 :]]
+        self._faults = report.faults
+        self._refresh(report.t)
+
+    def on_air(self, share: float, now: float) -> None:
+        self._air_share = share
+        self._refresh(now)
+
+    def command(self, stages: Sequence[int] | None, now: float) -> None:
+        """None when the retarders do not obey us."""
+        for index, valve in enumerate(self._context.valves):
+            stage = None if stages is None else stages[index]
+            if self._commanded[index] in (None, self.actual[index]):
+                self._differs_since[index] = now
+            self._commanded[index] = stage
+            if stage is not None and not self._stuck[index]:
+                valve.order(stage, now)
+
+    def assume_fallback(self, now: float) -> None:
+        self.actual = [None] * len(self.actual)
+        for valve in self._context.valves:
+            valve.order(valve.retarder.fallback_stage, now)
+
+    def review(self, now: float) -> float:
+        """Returns when a verdict may next change."""
+        due = math.inf
+        for index, valve in enumerate(self._context.valves):
+            actual, commanded = self.actual[index], self._commanded[index]
+            if actual is not None and commanded not in (None, actual) and not self._stuck[index]:
+                deadline = self._differs_since[index] + _FOLLOW_S + 2 * valve.retarder.dead_s
+                if now < deadline:
+                    due = min(due, deadline)
+                else:
+                    self._stuck[index] = True
+                    valve.observe(actual, now)
+                    self._refresh(now)
+        return due
+
+    def retry_valves(self, now: float) -> None:
+        self._stuck = [False] * len(self._stuck)
+        self._differs_since = [now] * len(self._stuck)
+        self._refresh(now)
+
+    def note_cut(self, result: CutResult) -> None:
+        learning = self._context.learning
+        for index, (ratio, ratios) in enumerate(zip(result.force_ratios, self._ratios, strict=True)):
+            if ratio is None:
+                continue
+            ratios.append(ratio)
+            limit = _RECOVERED_ABOVE if self._weak[index] else _WEAK_BELOW
+            self._weak[index] = len(ratios) == _TREND_CUTS and median(ratios) < limit
+            latest, learned = list(ratios)[-_STEP_CUTS:], learning.force(index)
+            stepped = max(latest) < learned / _STEP_FACTOR or min(latest) > learned * _STEP_FACTOR
+            if stepped and len(latest) == _STEP_CUTS and result.announced:
+                learning.relearn_force(index, median(latest))
+        self._report("retarder-weak", self._weak)
+
+    def _refresh(self, now: float) -> None:
+        for valve, fault, stuck in zip(self._context.valves, self._faults, self._stuck, strict=True):
+            valve.set_supply(0.0 if fault else self._air_share, now)
+            valve.obeys = not (fault or stuck)
+        self._report("retarder-fault", self._faults)
+        self._report("valves-not-following", self._stuck)
+
+    def _report(self, kind: str, flags: Sequence[bool]) -> None:
+        names = [r.name for r, flag in zip(self._context.layout.retarders, flags, strict=True) if flag]
+        self._alarms.update(kind, self._context.name, bool(names), ", ".join(names))

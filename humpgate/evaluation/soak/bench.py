@@ -1,0 +1,205 @@
+"""What a soak needs of a simulated yard with its gateway, in real or virtual time."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from humpgate.config.checks.wiring import WiredUnit, wired_units
+from humpgate.config.equipment.plc_points import Role, plc_points
+from humpgate.config.site import Site
+from humpgate.control.decisions import Outcome
+from humpgate.service.broker.commands import Command
+from humpgate.simulators.plant.plant import Plant
+from humpgate.simulators.plant.plc import PlcProgram
+
+Script = Iterator[None]
+"""Something that takes time. It is resumed after each step of the plant."""
+
+# The other parts go by their keys in the site file, such as `plcs.main` or `positions.master.radar`.
+GATEWAY, STANDBY, DISK, BROKER, TOPICS = "gateway", "standby", "disk", "mqtt", "topics"
+
+_CROSSINGS = 4
+"""Of a link: a report's way in, the write under way and its reply, and the answer's way out."""
+
+Harm = Literal["lost", "frozen", "delayed", "stopped", "faulty", "littered", "running", "full", "flooded"]
+
+
+@dataclass(slots=True)
+class Outage:
+    part: str
+    harm: Harm
+    began: float
+    delay_s: float = 0.0
+    ended: float = float("inf")
+
+
+class Heard(NamedTuple):
+    """A result, on the plant's clock."""
+
+    position: str
+    cut: str
+    entered_at: float
+    outcome: Outcome
+    exit_mps: float
+
+
+class Wanted(NamedTuple):
+    """A decision on stages, on the plant's clock."""
+
+    t: float
+    position: str
+    stages: tuple[int, ...] | None
+
+
+def link_of(unit: WiredUnit) -> str:
+    return f"modbus.{unit.settings.modbus}" if unit.settings.modbus else BROKER
+
+
+class Bench(ABC):
+    real_time: bool
+
+    def __init__(self, site: Site, plant: Plant, programs: Mapping[str, PlcProgram]) -> None:
+        self.site, self.plant = site, plant
+        self.programs = {name: programs[position.plc] for name, position in site.positions.items()}
+        """By position."""
+        self.units: dict[str, list[WiredUnit]] = {name: [] for name in site.positions}
+        for unit in wired_units(site):
+            self.units[unit.position].append(unit)
+        self._mapped = {(p.role, p.position) for plc in site.plcs for p in plc_points(site, plc)}
+        self.impaired: dict[str, Outage] = {}
+        """By part, until it is really back."""
+        self.outages: list[Outage] = []
+        self.blind: set[str] = set()
+        """Positions from which no sensor's data can reach the gateway."""
+        self.cut_off: set[str] = set()
+        """Positions whose PLC the gateway cannot reach."""
+        self.stalls: list[tuple[float, float]] = []
+        """When each of this machine's stalls ended, and its length."""
+        self.closing = False
+        """The soak is ending, and so does every outage."""
+        self.dead_sensors: dict[str, tuple[int, ...]] = {}
+        self.pulses_to_miss: Counter[str] = Counter()
+        self.dazzled_radars: set[str] = set()
+        self.results: list[Heard] = []
+        self.answered: set[str] = set()
+        """Ids of the commands that got a reply."""
+        self.alarms: dict[str, tuple[str, str]] = {}
+        """Kind and subject of the active ones, by id."""
+        self.alarm_counts: Counter[str] = Counter()
+
+    @abstractmethod
+    def send(self, command: Command) -> None:
+        """It is lost if it cannot reach the gateway."""
+
+    @abstractmethod
+    def invent_pulse(self, position: str, sensor: int, speed_mps: float) -> None: ...
+
+    @abstractmethod
+    def wanted(self) -> list[Wanted]:
+        """All that the gateway decided, in order. Asked once the run is over."""
+
+    @abstractmethod
+    def footprint(self) -> dict[str, float]:
+        """What the gateway holds now, by the keys of `judges.footprint.ALLOWANCES`."""
+
+    @abstractmethod
+    def _begin(self, outage: Outage) -> None: ...
+
+    @abstractmethod
+    def _end(self, outage: Outage) -> None:
+        """Bring the part back, and call `_mended` once it is."""
+
+    def stalled_s(self, since: float, until: float) -> float:
+        """For how long this machine kept the simulators or the gateway from running."""
+        return sum(self._stalls_between(since, until))
+
+    def delayed_s(self, parts: list[str], since: float, until: float) -> float:
+        """The most that injected delays on these parts can add to an answer."""
+        return _CROSSINGS * sum(outage.delay_s for outage in self.outages_of(parts, since, until))
+
+    def longest_stall_s(self, since: float, until: float) -> float:
+        return max(self._stalls_between(since, until), default=0.0)
+
+    def wait(self, seconds: float) -> Script:
+        until = self.plant.now + seconds
+        while self.plant.now < until:
+            yield
+
+    def impair(self, parts: list[str], harm: Harm, seconds: float, delay_s: float = 0.0) -> Script:
+        """A part takes one harm at a time, so this waits its turn."""
+        while any(part in self.impaired for part in parts):
+            yield
+        outages = [self._note(Outage(part, harm, self.plant.now, delay_s)) for part in parts]
+        for outage in outages:
+            self._begin(outage)
+        until = self.plant.now + seconds
+        while self.plant.now < until and not self.closing:
+            yield
+        for outage in outages:
+            self._end(outage)
+        while any(self.impaired.get(outage.part) is outage for outage in outages):
+            yield
+
+    def maps(self, role: Role, position: str = "") -> bool:
+        return (role, position) in self._mapped
+
+    def permitted(self, position: str) -> bool:
+        """Without a permit node, the watchdog alone stops the hump."""
+        program = self.programs[position]
+        return not program.tripped and (program.permits[position] or not self.maps("permit", position))
+
+    def obeys(self, position: str) -> bool:
+        program = self.programs[position]
+        return program.auto[position] and not program.tripped
+
+    def is_down(self, part: str) -> bool:
+        return part in self.impaired and self.impaired[part].harm != "delayed"
+
+    def outages_of(self, parts: list[str], since: float, until: float) -> list[Outage]:
+        return [o for o in self.outages if o.ended >= since and o.began <= until and o.part in parts]
+
+    def command_path(self, position: str) -> list[str]:
+        return [GATEWAY, f"plcs.{self.site.positions[position].plc}"]
+
+    def sensor_path(self, position: str) -> list[str]:
+        return [part for unit in self.units[position] for part in (unit.key, link_of(unit))]
+
+    def misses(self, position: str, sensor: int) -> bool:
+        """Whether the sensor fails to see the axle that is crossing it."""
+        if sensor in self.dead_sensors.get(position, ()):
+            return True
+        if self.pulses_to_miss[position] > 0:
+            self.pulses_to_miss[position] -= 1
+            return True
+        return False
+
+    def _stalls_between(self, since: float, until: float) -> Iterator[float]:
+        for ended, seconds in self.stalls[bisect_left(self.stalls, (since, 0.0)) :]:
+            if ended - seconds <= until:
+                yield seconds
+
+    def _note_alarm(self, alarm_id: str, kind: str, subject: str) -> None:
+        self.alarm_counts[kind] += alarm_id not in self.alarms
+        self.alarms[alarm_id] = (kind, subject)
+
+    def _note(self, outage: Outage) -> Outage:
+        self.impaired[outage.part] = outage
+        self.outages.append(outage)
+        self._survey()
+        return outage
+
+    def _mended(self, outage: Outage) -> None:
+        outage.ended = self.plant.now
+        del self.impaired[outage.part]
+        self._survey()
+
+    def _survey(self) -> None:
+        self.blind = {
+            name
+            for name, units in self.units.items()
+            if all(self.is_down(unit.key) or self.is_down(link_of(unit)) for unit in units)
+        }
+        self.cut_off = {name for name in self.units if any(map(self.is_down, self.command_path(name)))}

@@ -1,0 +1,77 @@
+"""Faults that a cut brings with it: in its wagons, its papers or its timing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from random import Random
+
+from humpgate.config.site import Site
+from humpgate.config.stock import Wagon
+from humpgate.evaluation.soak.rides import Order
+from humpgate.simulators.plant.conditions import Scatter
+from humpgate.simulators.plant.cuts import draw_cut
+
+_SLIPPERY_GRIP = (0.25, 0.5)
+_LOADED_AXLE_T = 21.0
+
+
+def slippery_wheels(order: Order, site: Site, rng: Random) -> None:
+    cut, grip = order.arrival.cut, rng.uniform(*_SLIPPERY_GRIP)
+    wagons = tuple(replace(w, axle_friction=tuple(grip * f for f in w.axle_friction)) for w in cut.wagons)
+    order.arrival = replace(order.arrival, cut=replace(cut, wagons=wagons))
+
+
+def empty_among_loaded(order: Order, site: Site, rng: Random) -> None:
+    first = order.arrival.cut.listed[0]
+    wagons = [_loaded(site, first), _loaded(site, first), _empty(site, first)]
+    rng.shuffle(wagons)
+    _rebuild(order, site, rng, wagons, listed=wagons)
+
+
+def listed_as_empty(order: Order, site: Site, rng: Random) -> None:
+    wagons = order.arrival.cut.listed
+    _rebuild(order, site, rng, [_loaded(site, w) for w in wagons], listed=[_empty(site, w) for w in wagons])
+
+
+def listed_as_loaded(order: Order, site: Site, rng: Random) -> None:
+    wagons = order.arrival.cut.listed
+    _rebuild(order, site, rng, [_empty(site, w) for w in wagons], listed=[_loaded(site, w) for w in wagons])
+
+
+def miscounted(order: Order, site: Site, rng: Random) -> None:
+    wagons = order.arrival.cut.listed
+    shorter = len(wagons) > 1 and rng.random() < 0.5
+    if order.listed is not None:
+        order.listed = wagons[:-1] if shorter else (*wagons[:59], wagons[-1])
+
+
+def unannounced(order: Order, site: Site, rng: Random) -> None:
+    order.listed = None
+
+
+def out_of_turn(order: Order, site: Site, rng: Random) -> None:
+    order.after_intruder = True
+
+
+def never_arriving(order: Order, site: Site, rng: Random) -> None:
+    order.after_ghost = True
+
+
+def close_cuts(order: Order, site: Site, rng: Random) -> None:
+    order.with_follower = True
+
+
+def _empty(site: Site, wagon: Wagon) -> Wagon:
+    return Wagon(type=wagon.type, mass_t=site.wagon_types[wagon.type].tare_t)
+
+
+def _loaded(site: Site, wagon: Wagon) -> Wagon:
+    build = site.wagon_types[wagon.type]
+    return Wagon(type=wagon.type, mass_t=min(400, max(build.tare_t, _LOADED_AXLE_T * len(build.axles_m))))
+
+
+def _rebuild(
+    order: Order, site: Site, rng: Random, wagons: Sequence[Wagon], *, listed: Sequence[Wagon]
+) -> None:
+    order.arrival = replace(order.arrival, cut=draw_cut(site, order.arrival.cut.id, wagons, Scatter(), rng))
+    if order.listed is not None:
+        order.listed = tuple(listed)

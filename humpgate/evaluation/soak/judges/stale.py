@@ -1,0 +1,116 @@
+"""No stale command: the PLC obeys no stage that the gateway has stopped wanting, or whose cut has gone."""
+
+import math
+from bisect import bisect_right
+from itertools import pairwise
+
+from humpgate.evaluation.soak.bench import DISK, GATEWAY, STANDBY, Bench, Wanted
+from humpgate.evaluation.soak.faults.schedule import Schedule
+from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score
+
+BEYOND_WATCHDOG_S = 0.15
+"""A command may outlive its decision by the watchdog's time, which ends any command, and by this."""
+LEFT_OVER_AFTER_S = 2.0
+IN_DOUBT_FOR_S = 10.0
+_CLOCKS_DIFFER_S = 0.06
+_UNSAVED_S = 1.0
+
+Stages = tuple[int, ...] | None
+
+
+class StaleJudge:
+    def __init__(self, bench: Bench, schedule: Schedule, position: str, score: Score) -> None:
+        self._bench, self._schedule, self._name, self._score = bench, schedule, position, score
+        self._program = bench.programs[position]
+        self._watchdog_s = bench.site.plcs[bench.site.positions[position].plc].watchdog_ms / 1000
+        self._limit_s = self._watchdog_s + BEYOND_WATCHDOG_S
+        self._obeyed: list[tuple[float, Stages]] = [(0.0, None)]
+        self._decided = [Wanted(-math.inf, position, None)]
+        self._mode_changes: list[float] = []
+        self._was_auto = True
+        self._needed_at = 0.0
+        self._left_over_judged = False
+
+    def note(self, now: float) -> Stages:
+        """What the PLC obeys. Call it also after each write, so that no brief command goes unseen."""
+        stages = tuple(self._program.commands[self._name]) if self._bench.obeys(self._name) else None
+        if stages != self._obeyed[-1][1]:
+            self._obeyed.append((now, stages))
+        if self._program.auto[self._name] != self._was_auto:
+            self._was_auto = not self._was_auto
+            self._mode_changes.append(now)
+        return stages
+
+    def look(self, now: float, *, clear: bool) -> Stages:
+        stages = self.note(now)
+        if not (clear and stages and any(stages)):
+            self._needed_at, self._left_over_judged = now, False
+        elif now - self._needed_at > LEFT_OVER_AFTER_S and not self._left_over_judged:
+            self._judge_left_over(now, stages)
+        return stages
+
+    def finish(self, now: float, wanted: list[Wanted]) -> None:
+        """Hold what the PLC obeyed against what the gateway decided."""
+        self._decided += (each for each in wanted if each.position == self._name)
+        for (began, stages), (ended, _) in pairwise([*self._obeyed, (now, None)]):
+            if stages is not None:
+                self._score.checks += 1
+                self._judge_command(stages, began, ended)
+
+    def _judge_command(self, stages: tuple[int, ...], began: float, ended: float) -> None:
+        # If it is ever stale, then it is so at one of its ends, or just as a decision runs out.
+        running_out = [each.t + self._limit_s + 1e-6 for each in self._in_force(began - self._limit_s, ended)]
+        excuse = None
+        for t in (began, *(moment for moment in running_out if began < moment < ended), ended):
+            if self._was_wanted(stages, t, self._limit_s):
+                continue
+            if (excuse := self._excuse(stages, t)) is None:
+                wanted = list(self._in_force(t, t)[-1].stages or ()) or "nothing"
+                detail = f"the PLC obeyed {list(stages)} while the gateway wanted {wanted}"
+                self._score.breach(t, self._name, detail)
+                return
+        if excuse is not None:
+            self._score.exemptions[excuse] += 1
+
+    def _in_force(self, since: float, until: float) -> list[Wanted]:
+        first, last = (bisect_right(self._decided, t, key=lambda each: each.t) for t in (since, until))
+        return self._decided[first - 1 : last]
+
+    def _was_wanted(self, stages: tuple[int, ...], t: float, within_s: float) -> bool:
+        """Retarder by retarder, since a PLC may take their commands apart."""
+        recent = [each.stages for each in self._in_force(t - within_s, t + _CLOCKS_DIFFER_S) if each.stages]
+        return all(any(each[index] == stage for each in recent) for index, stage in enumerate(stages))
+
+    def _excuse(self, stages: tuple[int, ...], t: float) -> str | None:
+        bench, limit_s, path = self._bench, self._limit_s, self._bench.command_path(self._name)
+        stalled_s, delayed_s = bench.stalled_s(t - limit_s - 2, t), bench.delayed_s(path, t - limit_s - 2, t)
+        if any(0 <= t - moment <= limit_s + stalled_s + delayed_s for moment in self._mode_changes):
+            return "back in automatic, the PLC obeyed its old value until the gateway could know"
+        if bench.real_time:
+            kills = [o for o in bench.outages_of([GATEWAY], t, t + _UNSAVED_S) if o.harm == "stopped"]
+            if kills or bench.outages_of([DISK], self._in_force(t - limit_s, t)[0].t, t + _UNSAVED_S):
+                return "the journal lacks the decision, for a full disk or a kill"
+        if self._was_wanted(stages, t, limit_s + stalled_s + delayed_s):
+            return LINK_DELAYED if delayed_s else MACHINE_STALLED
+        for rival in bench.outages_of([STANDBY], t - 2, t):
+            if bench.longest_stall_s(rival.began, t) > self._watchdog_s / 2 or bench.outages_of(
+                path, rival.began, t
+            ):
+                return "the second gateway may have taken over from one that was held up"
+        return None
+
+    def _judge_left_over(self, now: float, stages: tuple[int, ...]) -> None:
+        bench, since = self._bench, self._needed_at
+        path = bench.command_path(self._name) + bench.sensor_path(self._name)
+        if "phantom-pulse" in self._schedule.around(self._name, now - IN_DOUBT_FOR_S, now):
+            excuse = "a phantom pulse may have been a cut"
+        elif bench.outages_of(path, now - IN_DOUBT_FOR_S, now):
+            excuse = "after an outage the gateway could not know that the cut had gone"
+        elif now - since <= LEFT_OVER_AFTER_S + bench.stalled_s(since, now):
+            return
+        else:
+            self._left_over_judged = True
+            self._score.breach(now, self._name, f"the PLC obeys {list(stages)} at a position that is clear")
+            return
+        self._needed_at = now
+        self._score.exemptions[excuse] += 1

@@ -1,0 +1,123 @@
+"""Sends one cut after another through each position, with the faults that the schedule deals it."""
+
+import math
+from collections.abc import Callable
+from itertools import count
+from random import Random
+
+from humpgate.evaluation.soak.bench import Bench, Script
+from humpgate.evaluation.soak.control_tower import ControlTower
+from humpgate.evaluation.soak.faults.schedule import Schedule
+from humpgate.evaluation.soak.rides import Order, Ride, buffer, shunt
+from humpgate.simulators.plant.traffic import Arrival, draw_arrival
+
+_PAUSE_S = (1.5, 4.0)
+_CLOSE_GAP_M = (5.0, 20.0)
+"""From the last axle of a cut to the first of one that follows too closely."""
+_STANDING_MPS = 0.05
+_PUSHED_CLEAR_AFTER_S = 5.0
+_PUSHING_MPS = 2.0
+
+
+class Traffic:
+    def __init__(
+        self,
+        bench: Bench,
+        tower: ControlTower,
+        schedule: Schedule,
+        start: Callable[[Script], None],
+        seed: int,
+    ) -> None:
+        self.rides: list[Ride] = []
+        self.rolling: dict[str, list[Ride]] = {name: [] for name in bench.site.positions}
+        self.room = math.inf
+        """How many more cuts may be sent."""
+        self._bench, self._tower, self._schedule, self._start = bench, tower, schedule, start
+        self._seed = seed
+
+    def feed(self, position: str) -> Script:
+        bench, tower = self._bench, self._tower
+        rng, numbers = Random(f"{self._seed}/traffic/{position}"), count(1)
+
+        def draw() -> Arrival:
+            cut_id = f"{position}-{next(numbers)}"
+            return draw_arrival(bench.site, position, cut_id, bench.plant.conditions.scatter, rng)
+
+        while True:
+            yield from self._await_permit(position)
+            arrival = draw()
+            order = Order(arrival, arrival.cut.listed)
+            strikes = self._schedule.deal(order)
+            yield from tower.tidy(position)
+            if order.after_ghost:
+                ghost = draw()
+                yield from tower.announce(ghost, ghost.cut.listed)
+            if order.listed is not None:
+                yield from tower.announce(order.arrival, order.listed)
+            intruder = None
+            if order.after_intruder:
+                yield from self._await_permit(position)
+                intruder = self._send(draw())
+                yield from self._await_clear(position, rng)
+            yield from self._await_permit(position)
+            ride = self._send(order.arrival)
+            if intruder is not None:
+                ride.false_papers.append(intruder.arrival.cut.listed)
+            self._schedule.follow(ride, strikes)
+            if order.with_follower:
+                yield from self._send_behind(ride, draw(), rng.uniform(*_CLOSE_GAP_M))
+            yield from self._await_clear(position, rng)
+
+    def _await_permit(self, position: str) -> Script:
+        while self.room <= 0 or not self._bench.permitted(position):
+            yield
+
+    def _await_clear(self, position: str, rng: Random) -> Script:
+        while self.rolling[position]:
+            yield
+        yield from self._bench.wait(rng.uniform(*_PAUSE_S))
+
+    def _send_behind(self, leader: Ride, arrival: Arrival, gap_m: float) -> Script:
+        """It has left the crest already, so no permit holds it back."""
+        start_m, body = leader.body.s, leader.body
+        end_m = self._bench.plant.positions[leader.position].end_m
+        while body.s < start_m + body.axles_m[-1] and not leader.gone:
+            yield
+        yield from self._tower.announce(arrival, arrival.cut.listed)
+        while body.s < start_m + body.axles_m[-1] + gap_m and not leader.gone:
+            yield
+        if self.room > 0:
+            follower = self._send(arrival)
+            follower.behind = leader
+            follower.faults.append("close-cuts")
+            while not (leader.gone or follower.gone):
+                if buffer(body, follower.body) and body.s - body.axles_m[-1] < end_m + _CLOSE_GAP_M[0]:
+                    leader.collided = follower.collided = True
+                yield
+
+    def _send(self, arrival: Arrival) -> Ride:
+        plant, rolling = self._bench.plant, self.rolling[arrival.position]
+        ride = Ride(arrival, plant.send(arrival), len(self.rides) + 1, plant.now)
+        self._tower.see_off(ride, rolling)
+        self.rides.append(ride)
+        rolling.append(ride)
+        self.room -= 1
+        self._start(self._follow(ride))
+        return ride
+
+    def _follow(self, ride: Ride) -> Script:
+        plant, body = self._bench.plant, ride.body
+        position = plant.positions[ride.position]
+        while body in plant.bodies:
+            if body.s >= position.start_m and ride.entered_at == math.inf:
+                ride.entered_at = plant.now
+            if body.v > _STANDING_MPS:
+                ride.standing_since = math.inf
+            elif ride.standing_since == math.inf:
+                ride.standing_since = plant.now
+            elif plant.now - ride.standing_since > _PUSHED_CLEAR_AFTER_S and not ride.shunted:
+                self._start(shunt(self._bench, ride, _PUSHING_MPS, math.inf))
+                ride.shunted = True
+            yield
+        ride.gone_at = plant.now
+        self.rolling[ride.position].remove(ride)

@@ -1,0 +1,4 @@
+"""Seeded experiments in virtual time.
+
+Each is scored on the plant's truth, and prints tables or JSON Lines.
+"""

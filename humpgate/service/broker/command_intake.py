@@ -1,0 +1,102 @@
+"""Takes in commands. A sound one becomes an event; any other is refused here, at little cost."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from humpgate.config.site import Site
+from humpgate.control.events import Event
+from humpgate.drivers.mqtt.link import Message
+from humpgate.service.broker.commands import MAX_ID_LENGTH, HumpCommand
+from humpgate.service.broker.topics import COMMANDS, site_root
+
+MAX_COMMAND_BYTES = 64 * 1024
+BURST = 1000
+RATE_PER_S = 100
+_SHOWN_ERRORS = 5
+
+
+class _Allowance:
+    """A token bucket."""
+
+    def __init__(self) -> None:
+        self._left, self._at = float(BURST), 0.0
+
+    def take(self, now: float) -> bool:
+        self._left, self._at = min(BURST, self._left + (now - self._at) * RATE_PER_S), now
+        if self._left < 1:
+            return False
+        self._left -= 1
+        return True
+
+
+class CommandIntake:
+    def __init__(
+        self, site: Site, emit: Callable[[Event], None], refuse: Callable[[str | None, str], None]
+    ) -> None:
+        self.counters: Counter[str] = Counter(taken=0, refused=0, unanswered=0)
+        self._root, self._emit, self._refuse = site_root(site.site), emit, refuse
+        self._context = {"document": {"wagon_types": site.wagon_types, "positions": site.positions}}
+        self._has_hump = site.hump is not None
+        # Kept apart, so that junk cannot crowd out sound commands.
+        self._taking, self._refusing = _Allowance(), _Allowance()
+
+    def receive(self, message: Message) -> None:
+        now = time.monotonic()
+        name = message.topic.removeprefix(self._root)
+        problem: str | ValidationError
+        if message.retained:
+            problem = "a retained command would run again at every restart; publish it without retain"
+        elif len(message.payload) > MAX_COMMAND_BYTES:
+            problem = f"a command may be at most {MAX_COMMAND_BYTES // 1024} KiB"
+        elif name not in COMMANDS:
+            problem = f"there is no such command; use one of: {', '.join(COMMANDS)}"
+        elif issubclass(COMMANDS[name], HumpCommand) and not self._has_hump:
+            problem = "this site has no [hump] section"
+        else:
+            try:
+                command = COMMANDS[name].model_validate_json(
+                    _json(message), strict=True, context=self._context
+                )
+            except ValidationError as error:
+                problem = error
+            else:
+                if self._taking.take(now):
+                    self.counters["taken"] += 1
+                    self._emit(command.event(time.monotonic()))
+                    return
+                problem = f"too many commands; send at most {RATE_PER_S} a second"
+        if self._refusing.take(now):
+            self.counters["refused"] += 1
+            self._refuse(_id_of(message), problem if isinstance(problem, str) else _explain(problem))
+        else:
+            self.counters["unanswered"] += 1
+
+
+def _json(message: Message) -> bytes:
+    """Some Windows tools put a byte-order mark first."""
+    return message.payload[:MAX_COMMAND_BYTES].removeprefix(b"\xef\xbb\xbf")
+
+
+def _id_of(message: Message) -> str | None:
+    """Also finds it in a payload that is cut short."""
+    try:
+        found = from_json(_json(message), allow_partial=True)["id"]
+    except (ValueError, TypeError, KeyError):
+        return None
+    return str(found) if isinstance(found, str | int) and len(str(found)) <= MAX_ID_LENGTH else None
+
+
+def _explain(error: ValidationError) -> str:
+    problems = error.errors(include_url=False, include_input=False, include_context=False)
+    # A list whose items are all wrong is also called too short, which misleads.
+    inner = {problem["loc"][:1] for problem in problems if len(problem["loc"]) > 1}
+    lines = []
+    for problem in [problem for problem in problems if problem["loc"] not in inner][:_SHOWN_ERRORS]:
+        where = ".".join(str(level)[:64] for level in problem["loc"] if level != "[key]")
+        what = problem["msg"].removeprefix("Value error, ")[:300]
+        lines.append(f"{where}: {what}" if where else what)
+    return "; ".join(lines)

@@ -1,0 +1,114 @@
+"""What others may ask of the gateway over MQTT. Each command becomes one event for the core."""
+
+import time
+from abc import abstractmethod
+from datetime import UTC, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, AwareDatetime, Field
+
+from humpgate.config.base import Section, Speed, defined_in
+from humpgate.config.files.cutlist import MAX_CUTS, ListedCut
+from humpgate.config.hump import FreeLength, Headwind, Temperature
+from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
+from humpgate.control.events import AlarmAcknowledged, CutAnnounced, CutWithdrawn, Event
+from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
+
+MAX_ID_LENGTH = 128
+
+
+def _is_printable(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("control characters are not allowed")
+    return text
+
+
+def _is_ahead(moment: datetime) -> datetime:
+    if moment.timestamp() <= time.time():
+        now = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        raise ValueError(f"the command has expired; by the gateway's clock it is now {now}")
+    return moment
+
+
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(_is_printable)]
+
+
+class Command(Section):
+    id: Id
+    """Comes back in the reply."""
+    expires: Annotated[AwareDatetime, AfterValidator(_is_ahead)] | None = None
+    """The command is refused after this time."""
+
+    @abstractmethod
+    def event(self, t: float) -> Event:
+        """The core answers it with a `Reply`."""
+
+
+class AnnounceCut(Command):
+    """Queues a cut at each position that it names, or corrects the cut with the same id."""
+
+    wagons: tuple[Wagon, ...] = Field(min_length=1, max_length=MAX_WAGONS_PER_CUT)
+    """From the front of the cut."""
+    targets_mps: dict[Annotated[str, defined_in("positions")], Speed] = Field(min_length=1)
+    """Exit speed by position."""
+
+    def event(self, t: float) -> Event:
+        expires_at = None if self.expires is None else t + self.expires.timestamp() - time.time()
+        return CutAnnounced(t, self.id, self.wagons, self.targets_mps, expires_at)
+
+
+class WithdrawCut(Command):
+    """Takes the cut with this id out of every queue. Where it already rolls, it is braked as before."""
+
+    def event(self, t: float) -> Event:
+        return CutWithdrawn(t, self.id)
+
+
+class AcknowledgeAlarm(Command):
+    """Marks an active alarm as seen."""
+
+    alarm: str | None = Field(default=None, min_length=1, max_length=300)
+    """The alarm's id, where it is not the command's."""
+
+    def event(self, t: float) -> Event:
+        return AlarmAcknowledged(t, self.id, self.alarm or self.id)
+
+
+class HumpCommand(Command):
+    """Only a site with a hump takes it."""
+
+
+class ListTrain(HumpCommand):
+    """Gives the cut list of the train before the crest, and starts humping it. The same id corrects it."""
+
+    cuts: tuple[ListedCut, ...] = Field(max_length=MAX_CUTS)
+    """In humping order. With none, the cuts that have not yet separated are withdrawn."""
+    head_m: float | None = Field(default=None, ge=-2000, le=20)
+    """Where a new train's leading coupler stands, in metres from the crest. By default `hump.start_m`."""
+
+    def event(self, t: float) -> Event:
+        return TrainListed(t, self.id, self.cuts, self.head_m)
+
+
+class ReportWeather(HumpCommand):
+    """Holds until the next. A value left out stays as it was."""
+
+    headwind_mps: Headwind | None = None
+    """Along the tracks, against the cuts. Negative from behind."""
+    temperature_c: Temperature | None = None
+    """Of the air."""
+
+    def event(self, t: float) -> Event:
+        return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c)
+
+
+class ReportFreeLength(HumpCommand):
+    """Gives a track's free length. Cuts that go there afterwards are counted off it."""
+
+    track: str = Field(max_length=64)
+    """A key of `hump.tracks`."""
+    free_length_m: FreeLength
+    """From the end of the yard position to the nearest standing wagon."""
+
+    def event(self, t: float) -> Event:
+        return FreeLengthReported(t, self.id, self.track, self.free_length_m)

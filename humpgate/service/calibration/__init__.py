@@ -1,1 +1,0 @@
-"""Fits retarder forces and times to the cuts in a journal."""

@@ -1,1 +1,0 @@
-"""What `humpgate check` finds out about a site file without any equipment."""

@@ -1,1 +1,0 @@
-"""The soak in real time: the gateway as a child process, behind proxies."""

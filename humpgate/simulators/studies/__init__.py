@@ -1,1 +1,0 @@
-"""Seeded experiments in virtual time."""

@@ -1,1 +1,0 @@
-"""`study humping`: design trains over a hump, by four methods."""

@@ -1,1 +1,0 @@
-"""Pudovikov's heavy-train experiment, and the same control at the hump."""

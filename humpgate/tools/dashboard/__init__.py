@@ -1,0 +1,4 @@
+"""The live dashboard, a process of its own.
+
+It knows only the site file and the MQTT topics.
+"""

@@ -1,0 +1,4 @@
+"""`humpgate plan`: a train's plan as a table and as curves.
+
+The planning itself is in `control.hump`.
+"""

@@ -1,0 +1,117 @@
+"""Gathers from a journal what a report shows. Traces and sensor data, which are its bulk, stay on disk."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from humpgate.config.errors import InputError
+from humpgate.config.site import Site
+from humpgate.control.decisions import AlarmChanged, CutResult, StagesWanted
+from humpgate.control.events import PlcReport
+from humpgate.service.journal.notes import Performance, Stopped
+from humpgate.service.journal.reader import Entry, Part, Run
+from humpgate.tools.report.alarms import AlarmLog
+from humpgate.tools.report.latency import Timing
+
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True, slots=True)
+class Cut:
+    result: CutResult
+    unix_s: float
+    """When it left."""
+    run: Run
+    site: Site
+
+
+@dataclass(slots=True)
+class Shift:
+    shadow: bool
+    since: float = -math.inf
+    until: float = math.inf
+    first_s: float = math.inf
+    last_s: float = -math.inf
+    runs: list[Run] = field(default_factory=list)
+    sites: dict[str, Site] = field(default_factory=dict)
+    """By the text of their files."""
+    cuts: list[Cut] = field(default_factory=list)
+    commands: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Changes of the wanted stage, by position and retarder."""
+    valve_moves: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Changes of the stage that the PLC reported."""
+    alarms: AlarmLog = field(default_factory=AlarmLog)
+    timing: Timing = field(default_factory=Timing)
+    remarks: list[str] = field(default_factory=list)
+
+    def entries(self, part: Part, *wanted: type[_Item]) -> Iterator[Entry[_Item]]:
+        """A file that is damaged, or that a running gateway has just deleted, costs only its own records."""
+        try:
+            yield from part.entries(*wanted)
+        except InputError:
+            remark = f"{part.path.name} is damaged or was deleted meanwhile, so some records are missing."
+            if remark not in self.remarks:
+                self.remarks.append(remark)
+
+
+def gather(runs: Sequence[Run], *, shadow: bool, since: float = -math.inf, until: float = math.inf) -> Shift:
+    """A shadow sees the same cuts as the gateway beside it, so a report covers one kind of run."""
+    if shadow and not any(run.shadow for run in runs):
+        raise InputError("this journal has no shadow run; leave out --shadow")
+    shadow = shadow or all(run.shadow for run in runs)
+    shift = Shift(shadow, since, until, alarms=AlarmLog(since))
+    if not shadow and any(run.shadow for run in runs):
+        shift.remarks.append("The journal also has shadow runs. They are left out; --shadow reports them.")
+    for run in runs:
+        if run.shadow == shadow:
+            _read_run(shift, run)
+    shift.cuts.sort(key=lambda cut: cut.unix_s)
+    return shift
+
+
+def _read_run(shift: Shift, run: Run) -> None:
+    text = run.parts[0].site_copy().text
+    site = shift.sites[text] = shift.sites.get(text) or run.site()
+    stages: dict[tuple[type, str, str], int | None] = {}
+    start_s = last_s = run.started.timestamp()
+    for part in run.parts:
+        if part.header.unix_s >= shift.until:
+            continue
+        if not part.header.continues and part.header.unix_s >= shift.since:
+            shift.remarks.append(f"The gateway could not record all that happened before {part.path.name}.")
+        for entry in shift.entries(
+            part, CutResult, AlarmChanged, StagesWanted, PlcReport, Performance, Stopped
+        ):
+            item, inside = entry.item, shift.since <= entry.unix_s < shift.until
+            last_s = max(last_s, entry.unix_s)
+            if isinstance(item, CutResult):
+                left_s = entry.unix_s + item.exited_at - entry.t
+                if shift.since <= left_s < shift.until:
+                    shift.cuts.append(Cut(item, left_s, run, site))
+            elif isinstance(item, AlarmChanged) and entry.unix_s < shift.until:
+                shift.alarms.note(item, entry.unix_s)
+            elif isinstance(item, Performance) and inside:
+                shift.timing.note(item, entry.unix_s)
+            elif isinstance(item, StagesWanted | PlcReport):
+                changed = list(_changed_retarders(site, item, stages))
+                counter = shift.commands if isinstance(item, StagesWanted) else shift.valve_moves
+                counter.update(changed if inside else ())
+    shift.alarms.end_record(min(last_s, shift.until))
+    if last_s >= shift.since and start_s < shift.until:
+        shift.runs.append(run)
+        shift.first_s = min(shift.first_s, max(start_s, shift.since))
+        shift.last_s = max(shift.last_s, min(last_s, shift.until))
+
+
+def _changed_retarders(
+    site: Site, item: StagesWanted | PlcReport, known: dict[tuple[type, str, str], int | None]
+) -> Iterator[tuple[str, str]]:
+    position = site.positions.get(item.position)
+    for retarder, stage in zip(position.retarders if position else (), item.stages or (), strict=False):
+        key = (type(item), item.position, retarder.name)
+        if stage is not None:
+            if known.get(key, stage) != stage:
+                yield item.position, retarder.name
+            known[key] = stage
