@@ -46,11 +46,12 @@ class PositionState(Decision):
     radar_fresh: bool | None
     queued: int
     """Announced cuts still to come."""
+    weigher_fresh: bool | None = None
 
     @property
     def healthy(self) -> bool:
         linked = self.mode not in ("starting", "disconnected")
-        return linked and self.ds2_fresh is not False and self.radar_fresh is not False
+        return linked and False not in (self.ds2_fresh, self.radar_fresh, self.weigher_fresh)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +95,21 @@ class CutResult(Decision):
     resistance_sigma_n_per_kn: float
     commanded: bool
     """False when the operator or the PLC had the retarders for any part of the way."""
+    exit_sigma_mps: float | None = None
+    """Standard deviation of `exit_mps` about the true exit speed."""
+    weighed: bool = False
+    """Whether `mass_t` is a weigher's word."""
+
+
+@dataclass(frozen=True, slots=True)
+class CutWeighed(Decision):
+    """Every axle of a cut has crossed a position's weigher."""
+
+    position: str
+    cut: str
+    axles_m: tuple[float, ...]
+    """Behind the first axle."""
+    loads_t: tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,6 +53,23 @@ class RadarSample(PositionEvent):
 
 
 @dataclass(frozen=True, slots=True)
+class AxleWeighed(PositionEvent):
+    at: float
+    """When the axle was on the weigh rail."""
+    load_t: float
+
+
+@dataclass(frozen=True, slots=True)
+class WeigherAlive(PositionEvent):
+    """The weigher gave fresh data, and every axle that it had weighed by then has been passed on."""
+
+    lost_events: int = 0
+    """Axles lost since the last report."""
+    fault: bool = False
+    """It fails its self-test."""
+
+
+@dataclass(frozen=True, slots=True)
 class PlcReport(PositionEvent):
     """The PLC's view of a position: first on connecting, then on each change. None is an unmapped signal."""
 
