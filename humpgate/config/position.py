@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from humpgate.config.base import Coordinate, Gradient, Mass, Name, Section, Speed, defined_in
 from humpgate.config.equipment.plcs import PositionNodes, RetarderNodes
-from humpgate.config.equipment.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import Ds2, Radar, Weigher
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 
 ControllerName = Literal["predictive", "short-section", "long-section", "delta-v", "relay"]
@@ -86,6 +86,8 @@ class Position(Section):
     """Wheel sensors."""
     radar: Radar | None = None
     """Speed radar."""
+    weigher: Weigher | None = None
+    """A weigh rail before the retarders."""
     nodes: PositionNodes = Field(default_factory=PositionNodes)
     """Its own node ids, where they differ from the PLC's patterns."""
     delta_v: DeltaV = Field(default_factory=DeltaV)
@@ -101,6 +103,8 @@ class Position(Section):
             raise ValueError("a position needs a sensor; add ds2, radar or both")
         if self.ds2 is None and self.controller.endswith("-section"):
             raise ValueError(f"{self.controller} needs wheel sensors; add ds2 or choose another controller")
+        if self.weigher and self.weigher.at_m >= min(retarder.start_m for retarder in self.retarders):
+            raise ValueError("an axle must be weighed before it is braked; lower weigher.at_m")
         if len({retarder.name for retarder in self.retarders}) < len(self.retarders):
             raise ValueError("two retarders have the same name; rename one")
         if any(b.from_m <= a.from_m for a, b in pairwise(self.gradient_changes)):

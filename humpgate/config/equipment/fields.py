@@ -10,9 +10,12 @@ ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
 NumberType = Literal["uint16", "int16", "uint32", "int32", "float32"]
 SPEED_UNITS = {"m/s": 1.0, "cm/s": 0.01, "mm/s": 0.001, "km/h": 1 / 3.6, "mph": 0.44704}
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+LOAD_UNITS = {"t": 1.0, "kg": 1e-3, "kN": 1 / 9.80665, "N": 1 / 9806.65, "lb": 0.45359237e-3}
+_MEASURED = {"speed": SPEED_UNITS, "interval": TIME_UNITS, "load": LOAD_UNITS}
+_FACTORS = SPEED_UNITS | TIME_UNITS | LOAD_UNITS
 CLOCK_FIELDS = ("time", "sample_time", "coil1", "coil2")
 FLAG_FIELDS = ("valid", "fault")
-EVENT_FIELDS = ("seq", "sensor", "coil1", "coil2", "interval")
+EVENT_FIELDS = ("seq", "sensor", "coil1", "coil2", "interval", "sample_time", "load")
 
 
 class Quantity(Section):
@@ -28,8 +31,10 @@ class Quantity(Section):
     """Modbus: its own byte order, where that differs from the unit's."""
     bit: int | None = Field(default=None, ge=0, le=31)
     """For `valid` and `fault`: the bit that holds the flag. Left out, any value but 0 is true."""
-    unit: Literal["m/s", "cm/s", "mm/s", "km/h", "mph", "s", "ms", "us"] | None = None
-    """Needed for `speed` and `interval`. Other times default to `us`."""
+    unit: (
+        Literal["m/s", "cm/s", "mm/s", "km/h", "mph", "s", "ms", "us", "t", "kg", "kN", "N", "lb"] | None
+    ) = None
+    """Needed for `speed`, `interval` and `load`. Other times default to `us`."""
     scale: float = Field(default=1.0, ge=-1e6, le=1e6)
     """The value times this is in `unit`. A negative scale turns the sign of a speed."""
 
@@ -42,8 +47,8 @@ class Quantity(Section):
 
     @property
     def factor(self) -> float:
-        """From the value on the wire to seconds or metres a second."""
-        return self.scale * (SPEED_UNITS | TIME_UNITS).get(self.unit or "", 1.0)
+        """From the value on the wire to seconds, metres a second or tonnes."""
+        return self.scale * _FACTORS.get(self.unit or "", 1.0)
 
     @property
     def registers(self) -> int:
@@ -67,8 +72,8 @@ class Fields(Section):
 
 
 def _misfit(name: str, quantity: Quantity) -> str | None:
-    measured = name in ("speed", "interval")
-    units = SPEED_UNITS if name == "speed" else TIME_UNITS
+    measured = name in _MEASURED
+    units = _MEASURED.get(name, TIME_UNITS)
     if not measured and name not in CLOCK_FIELDS:
         if quantity.unit or quantity.scale != 1:
             return "it has no unit or scale; remove them"
@@ -135,8 +140,35 @@ class Ds2Fields(Fields):
         return self
 
 
+class WeigherFields(Fields):
+    """A weigher's own layout. It replaces ours whole: what is left out, the weigher does not have."""
+
+    load: Quantity
+    """An axle's load."""
+    time: Quantity | None = None
+    """Its clock when it is read, or when it publishes."""
+    boot: Quantity | None = None
+    """Changes when it restarts."""
+    head: Quantity | None = None
+    """Sequence number of its newest axle. Needed over Modbus."""
+    faults: Quantity | None = None
+    """Anything but 0 while it fails its self-test."""
+    seq: Quantity | None = None
+    """An axle's sequence number. Needed over MQTT."""
+    sensor: Quantity | None = None
+    """1 in a slot that holds an axle, 0 in an unused one."""
+    sample_time: Quantity | None = None
+    """Its clock when the axle was on the rail."""
+
+    @model_validator(mode="after")
+    def _shows_life(self) -> Self:
+        if not (self.head or self.time):
+            raise ValueError("nothing shows that the unit is alive; add head or time")
+        return self
+
+
 class Ring(Section):
-    """Where a DS-2 unit on Modbus keeps its newest events. Event `seq` is in slot `seq` mod `slots`."""
+    """Where a unit on Modbus keeps its newest events. Event `seq` is in slot `seq` mod `slots`."""
 
     offset: int = Field(default=8, ge=0, le=65535)
     """The first slot's first register, counted from `address`."""

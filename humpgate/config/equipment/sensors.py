@@ -1,4 +1,4 @@
-"""DS-2 units and radars."""
+"""DS-2 units, radars and weighers."""
 
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -15,6 +15,7 @@ from humpgate.config.equipment.fields import (
     Quantity,
     RadarFields,
     Ring,
+    WeigherFields,
 )
 from humpgate.config.stock import check_rising
 
@@ -43,11 +44,17 @@ _DS2: _Convention = {
     "coil1": (2, "coil1_us"),
     "coil2": (4, "coil2_us"),
 }
+_WEIGHER: _Convention = {
+    **{name: _DS2[name] for name in ("time", "boot", "head", "faults", "seq")},
+    "sensor": (1, None),
+    "sample_time": (2, "time_us"),
+    "load": ({"offset": 4, "type": "uint32", "unit": "kg"}, {"key": "load_t", "unit": "t"}),
+}
 
 
 @cache
 def _our_fields(model: type[Fields], on_modbus: bool) -> Fields:
-    convention = _RADAR if model is RadarFields else _DS2
+    convention = {RadarFields: _RADAR, Ds2Fields: _DS2, WeigherFields: _WEIGHER}[model]
     return model.model_validate({name: places[0 if on_modbus else 1] for name, places in convention.items()})
 
 
@@ -143,23 +150,15 @@ def _span(base: int, quantity: Quantity) -> range:
     return range(start, start + quantity.registers)
 
 
-class Ds2(SensorUnit):
-    _model = Ds2Fields
+class AxleUnit(SensorUnit):
+    """A unit that reports each axle as a numbered event."""
 
-    sensors_m: Annotated[
-        tuple[Coordinate, ...], Field(min_length=1, max_length=32), AfterValidator(check_rising)
-    ]
-    """The midpoint of each sensor's coils, in downhill order. Sensors are numbered from 1."""
-    fields: Ds2Fields | None = None
-    """The unit's own layout, where it does not follow ours."""
     ring: Ring = Field(default_factory=Ring)
     """Modbus: where its events are."""
 
     @model_validator(mode="after")
     def _events_can_be_found(self) -> Self:
         layout = self.layout()
-        if "sensor" not in layout and len(self.sensors_m) > 1:
-            raise ValueError("fields: an event must say which sensor saw it; add sensor")
         if self.modbus and "head" not in layout:
             raise ValueError("fields: new events are found by their counter; add head")
         for name in EVENT_FIELDS if self.modbus else ():
@@ -179,6 +178,40 @@ class Ds2(SensorUnit):
             for name, quantity in self.layout().items()
             for base in (slots if name in EVENT_FIELDS else [self.address])
         ]
+
+
+class Ds2(AxleUnit):
+    _model = Ds2Fields
+
+    sensors_m: Annotated[
+        tuple[Coordinate, ...], Field(min_length=1, max_length=32), AfterValidator(check_rising)
+    ]
+    """The midpoint of each sensor's coils, in downhill order. Sensors are numbered from 1."""
+    fields: Ds2Fields | None = None
+    """The unit's own layout, where it does not follow ours."""
+
+    @model_validator(mode="after")
+    def _sensors_are_told_apart(self) -> Self:
+        if "sensor" not in self.layout() and len(self.sensors_m) > 1:
+            raise ValueError("fields: an event must say which sensor saw it; add sensor")
+        return self
+
+
+class Weigher(AxleUnit):
+    _model = WeigherFields
+
+    at_m: Coordinate
+    """Where the weigh rail is, before the first retarder."""
+    error: float = Field(default=0.1, ge=0, le=1)
+    """The most by which a reading may be high, as a share of the true load."""
+    fields: WeigherFields | None = None
+    """The weigher's own layout, where it does not follow ours."""
+
+    @model_validator(mode="after")
+    def _axles_can_be_counted(self) -> Self:
+        if self.topic and "seq" not in self.layout():
+            raise ValueError("fields: a lost or repeated axle shows only in its number; add seq")
+        return self
 
 
 class Radar(SensorUnit):
