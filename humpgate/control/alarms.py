@@ -1,8 +1,13 @@
 """Every alarm, classed by its consequence."""
 
+import math
+from collections.abc import Container
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from humpgate.control.decisions import AlarmChanged, Decision
+
+Priority = Literal["high", "medium", "low"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -11,6 +16,10 @@ class Alarm:
     consequence: str
     remedy: str
     drops_permit: bool = False
+    priority: Priority = "medium"
+    """High: wagons or people are at risk now. Medium: humping stops. Low: it goes on, less well."""
+    effect_of: tuple[str, ...] = ()
+    """Kinds that explain this one, when active at the same position, at its PLC or for the whole site."""
 
 
 _HOLDS = "The permit is dropped; cuts that already roll are still braked."
@@ -20,12 +29,14 @@ ALARMS = {
         "The PLC does not answer, or does not take our writes.",
         "Its watchdog stops the hump and sets the fallback stages.",
         "Check the PLC and its network. `humpgate probe` names the fault.",
+        priority="high",
     ),
     "plc-node": Alarm(
         "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
         "The permit is dropped; the other nodes are still served.",
         "`humpgate probe` names the node and the fix.",
         drops_permit=True,
+        effect_of=("plc-lost",),
     ),
     "second-gateway": Alarm(
         "Another gateway's heartbeat is moving on the PLC.",
@@ -36,22 +47,27 @@ ALARMS = {
         "The DS-2 unit gives no fresh data.",
         "Cuts are followed by radar, or else by dead reckoning with the permit dropped.",
         "Check the unit, its power and its link.",
+        effect_of=("broker-lost",),
     ),
     "radar-lost": Alarm(
         "The radar gives no fresh data, or reports a fault.",
         "Cuts are followed by wheel sensors and dead reckoning. Without wheel sensors the permit is dropped.",
         "Check the radar, its power and its link.",
+        effect_of=("broker-lost",),
     ),
     "sensor-failing": Alarm(
         "A wheel sensor fails its self-test, or a sensor keeps missing cuts.",
         "Braking goes on with the other sensors, less accurately.",
         "Check the sensor's mounting, aim and cable.",
+        priority="low",
+        effect_of=("ds2-lost", "radar-lost"),
     ),
     "sensors-blind": Alarm(
         "A cut passed through the retarders and no sensor measured it.",
         _HOLDS,
         "Check the sensors, then acknowledge this alarm.",
         drops_permit=True,
+        effect_of=("ds2-lost", "radar-lost"),
     ),
     "retarder-fault": Alarm(
         "The PLC reports a retarder out of order.",
@@ -64,6 +80,7 @@ ALARMS = {
         _HOLDS,
         "Check the valves, and that the PLC program obeys StageCommand.",
         drops_permit=True,
+        effect_of=("plc-lost", "retarder-fault", "air-low"),
     ),
     "air-low": Alarm(
         "The air supply is below its limit, or falling towards it.",
@@ -75,44 +92,64 @@ ALARMS = {
         "A cut slows far less than it should: foul wheels, or more load than listed.",
         "It gets the highest allowed stage, the next position is warned, and it may still leave too fast.",
         "Inspect the cut's wheels and weight, and the shoes that it passed.",
+        effect_of=("plc-lost", "air-low", "retarder-fault", "valves-not-following"),
     ),
     "retarder-weak": Alarm(
         "A retarder's force has stayed far below its nameplate over several cuts.",
         "Higher stages are used, so less is in reserve.",
         "Clean or renew the shoes and check the gap. If the site file is wrong, run `humpgate calibrate`.",
+        priority="low",
+        effect_of=("air-low", "retarder-fault"),
     ),
     "cut-mismatch": Alarm(
         "A cut's axles or weight differ from its announcement.",
         "It is braked as the sensors show it.",
         "Check the cut list against the train.",
+        priority="low",
+        effect_of=("ds2-lost", "radar-lost"),
     ),
     "cut-missing": Alarm(
         "An announced cut did not arrive.",
         "Its announcement is dropped, so that later cuts get their own targets.",
         "Check where the cut went, and announce it again if it is still to come.",
+        priority="low",
+        effect_of=("ds2-lost", "radar-lost"),
     ),
     "overspeed": Alarm(
         "A cut left much faster than its target.",
         "It may catch the cut ahead, or couple hard.",
         "Warn the yard, and check the cut and the retarders.",
+        priority="high",
+        effect_of=(
+            "plc-lost",
+            "air-low",
+            "retarder-fault",
+            "valves-not-following",
+            "weak-braking",
+            "sensors-blind",
+        ),
     ),
     "catch-up": Alarm(
         "A cut is about to reach the one ahead, or shares a retarder with it.",
         _HOLDS,
         "Lower the humping speed, and check both cuts for damage.",
         drops_permit=True,
+        priority="high",
+        effect_of=("cut-stopped",),
     ),
     "cut-stopped": Alarm(
         "A cut stopped in the position, or rolled back.",
         "The permit is dropped until the position is clear.",
         "Push or pull the cut clear. Where there is no track circuit, then acknowledge this alarm.",
         drops_permit=True,
+        priority="high",
     ),
     "unknown-occupancy": Alarm(
         "The track circuit shows a cut that the gateway cannot account for.",
         "The permit is dropped, and the retarders are not released until the position is clear.",
         "Let the cut roll out, or clear it in manual mode. If the track is empty, check the track circuit.",
         drops_permit=True,
+        effect_of=("ds2-lost", "radar-lost", "cut-stopped"),
     ),
     "overload": Alarm(
         "The control loop runs late.",
@@ -124,6 +161,7 @@ ALARMS = {
         "The journal cannot be written.",
         "Braking goes on unrecorded.",
         "Free space on the journal's disk, or correct its permissions.",
+        priority="low",
     ),
     "broker-lost": Alarm(
         "The MQTT broker does not answer.",
@@ -134,13 +172,24 @@ ALARMS = {
         "A catch-up, or a switch without time to throw, is predicted.",
         "The hump is slowed or stopped.",
         "Watch the cuts concerned. Humping resumes when the way is clear.",
+        effect_of=("cut-stopped", "catch-up", "ds2-lost", "radar-lost", "plc-lost"),
     ),
     "locomotive-stopped": Alarm(
         "The locomotive lost its permit, its link or its speed signal.",
         "The train is brought to a controlled stop.",
         "Restore what was lost; the detail says which.",
+        effect_of=("plc-lost",),
     ),
 }
+
+
+def refusal_to_shelve(alarm_id: str, subjects: Container[str]) -> str | None:
+    subject, _, kind = alarm_id.rpartition(".")
+    if kind not in ALARMS or (subject and subject not in subjects):
+        return f"this site has no alarm '{alarm_id}'"
+    if ALARMS[kind].priority == "high":
+        return f"'{kind}' has high priority, so it cannot be shelved"
+    return None
 
 
 class AlarmBoard:
@@ -150,12 +199,16 @@ class AlarmBoard:
         self._out = out
         self._active: dict[str, AlarmChanged] = {}
         self._blocking: dict[str, set[str]] = {}
+        self._shelved: dict[str, float] = {}
+        """Until when. A shelf outlasts its alarm, since a nuisance comes and goes."""
+        self.next_wake = math.inf
 
     def update(self, kind: str, subject: str, active: bool, detail: str = "") -> None:
         alarm_id = f"{subject}.{kind}" if subject else kind
         known = self._active.get(alarm_id)
         if active and (known is None or known.detail != detail):
-            self._active[alarm_id] = AlarmChanged(alarm_id, kind, subject, detail, True, False)
+            until = self._shelved.get(alarm_id)
+            self._active[alarm_id] = AlarmChanged(alarm_id, kind, subject, detail, True, False, until)
             self._out.append(self._active[alarm_id])
             if ALARMS[kind].drops_permit:
                 self._blocking.setdefault(subject, set()).add(kind)
@@ -170,6 +223,29 @@ class AlarmBoard:
             known = self._active[alarm_id] = replace(known, acknowledged=True)
             self._out.append(known)
         return known
+
+    def shelve(self, alarm_id: str, until: float, now: float) -> None:
+        """Only marks the alarm for those who show it. What it blocks stays blocked."""
+        self._shelved[alarm_id] = until
+        self.wake(now)
+
+    def wake(self, now: float) -> None:
+        """An alarm whose time on the shelf is over comes back unacknowledged."""
+        self._shelved = {alarm_id: until for alarm_id, until in self._shelved.items() if until > now}
+        self.next_wake = min(self._shelved.values(), default=math.inf)
+        for alarm_id, known in self._active.items():
+            if (until := self._shelved.get(alarm_id)) != known.shelved_until:
+                seen = known.acknowledged and until is not None
+                self._active[alarm_id] = replace(known, shelved_until=until, acknowledged=seen)
+                self._out.append(self._active[alarm_id])
+
+    def blocking(self, *subjects: str) -> tuple[str, ...]:
+        """The ids of the alarms that drop the permit, for the subjects of `blocks`."""
+        return tuple(
+            f"{subject}.{kind}" if subject else kind
+            for subject in dict.fromkeys(subjects)
+            for kind in sorted(self._blocking.get(subject, ()))
+        )
 
     def blocks(self, subject: str) -> bool:
         """Whether an alarm of this position or PLC, or of the whole site for "", drops the permit."""

@@ -47,6 +47,8 @@ class PositionState(Decision):
     queued: int
     """Announced cuts still to come."""
     weigher_fresh: bool | None = None
+    held_by: tuple[str, ...] = ()
+    """Why there is no permit: ids of alarms, a mode that gives none, `no-sensors` or `operator`."""
 
     @property
     def healthy(self) -> bool:
@@ -131,6 +133,7 @@ class AlarmChanged(Decision):
     detail: str
     active: bool
     acknowledged: bool
+    shelved_until: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """What the control core is told. All times are seconds on the gateway's monotonic clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from humpgate.config.stock import Wagon
 
@@ -14,6 +14,14 @@ class Event:
 @dataclass(frozen=True, slots=True)
 class Wake(Event):
     """The time that the core asked for has come."""
+
+
+@dataclass(frozen=True, slots=True)
+class Commanded(Event):
+    """A person or another system asked for it. The core answers with a `Reply`."""
+
+    by: str = field(default="", kw_only=True)
+    """Who, in the sender's own words."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,7 +120,7 @@ class SignalRead(Event):
 
 
 @dataclass(frozen=True, slots=True)
-class CutAnnounced(Event):
+class CutAnnounced(Commanded):
     """Announcing an id that still waits or rolls corrects it in place."""
 
     id: str
@@ -122,17 +130,27 @@ class CutAnnounced(Event):
 
 
 @dataclass(frozen=True, slots=True)
-class CutWithdrawn(Event):
+class CutWithdrawn(Commanded):
     """Takes a cut out of every queue. Where it is already rolling, it is braked as before."""
 
     id: str
 
 
 @dataclass(frozen=True, slots=True)
-class AlarmAcknowledged(Event):
+class AlarmAcknowledged(Commanded):
     id: str
     """The command's id, for the reply."""
     alarm: str
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmShelved(Commanded):
+    id: str
+    """The command's id, for the reply."""
+    alarm: str
+    until: float
+    """A time that has passed takes it off the shelf."""
+    reason: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from humpgate.config.site import Site
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, NOMINAL_AIR_MPA
 from humpgate.control import events
 from humpgate.control.air_supply import AirWatch
-from humpgate.control.alarms import ALARMS, AlarmBoard
+from humpgate.control.alarms import ALARMS, AlarmBoard, refusal_to_shelve
 from humpgate.control.decisions import Decision, Reply
 from humpgate.control.model.consist import vehicles_of
 from humpgate.control.position.control import PositionControl
@@ -45,7 +45,9 @@ class Yard:
             for position in self._positions.values():
                 if position.next_wake <= now:
                     position.wake(now)
-            self.next_wake = min([position.next_wake for position in self._positions.values()])
+            if self._alarms.next_wake <= now:
+                self._alarms.wake(now)
+            self.next_wake = min(self._alarms.next_wake, *[p.next_wake for p in self._positions.values()])
         decisions = self._out.copy()
         self._out.clear()
         return decisions
@@ -81,6 +83,12 @@ class Yard:
                 if alarm is not None and alarm.subject in self._positions:
                     self._positions[alarm.subject].acknowledge(alarm.kind, event.t)
                     return [self._positions[alarm.subject]]
+            case events.AlarmShelved():
+                refusal = refusal_to_shelve(event.alarm, [*self._positions, *self._air])
+                self._reply(event.id, refusal)
+                if refusal is None:
+                    self._alarms.shelve(event.alarm, event.until, event.t)
+                    self.next_wake = min(self.next_wake, self._alarms.next_wake)
             case events.Trouble(kind=kind) if kind in ALARMS:
                 self._alarms.update(kind, event.subject, event.active, event.detail)
                 return self._positions.values() if ALARMS[kind].drops_permit else ()

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
+from humpgate.control.alarms import Priority
 from humpgate.control.decisions import Mode, Outcome
 from humpgate.control.hump.messages import CutStatus, HumpMode
 from humpgate.control.locomotive.state import LocomotiveMode, StopReason
@@ -90,6 +91,10 @@ class PositionState(Payload):
     """Null where the position has no such sensor."""
     queued: int
     """Announced cuts still to come."""
+    weigher_fresh: bool | None = None
+    """Null where the position has no weigher."""
+    held_by: tuple[str, ...] = ()
+    """Why there is no permit: ids of alarms, a mode that gives none, `no-sensors` or `operator`."""
 
 
 class Trace(Payload):
@@ -136,6 +141,10 @@ class Result(Payload):
     resistance_sigma_n_per_kn: float
     commanded: bool
     """False when the gateway did not have the retarders all the way."""
+    exit_sigma_mps: float | None = None
+    """The standard deviation of `exit_mps` about the true exit speed."""
+    weighed: bool = False
+    """Whether `mass_t` comes from a weigher."""
 
 
 class Alarm(Payload):
@@ -151,6 +160,12 @@ class Alarm(Payload):
     cause: str
     consequence: str
     remedy: str
+    priority: Priority = "medium"
+    """High: wagons or people are at risk now. Medium: humping stops. Low: it goes on, less well."""
+    effect_of: tuple[str, ...] = ()
+    """Kinds that explain this one, when active at the same position, at its PLC or for the whole site."""
+    shelved_until: WallTime | None = None
+    """An operator has set it aside until then. A permit that it drops stays dropped."""
 
 
 class Spread(Part):
@@ -208,6 +223,8 @@ class HumpState(Payload):
     temperature_c: float
     free_lengths_m: dict[str, float]
     """By track, as they will be once the cuts that roll on it have stopped."""
+    held: str = ""
+    """Who holds the hump, and why. Empty when no operator does."""
 
 
 class PlannedCut(Part):

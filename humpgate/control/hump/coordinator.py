@@ -18,7 +18,7 @@ from humpgate.control.events import (
 )
 from humpgate.control.hump.announcing import announce, withdraw
 from humpgate.control.hump.following import FollowedCut, Sighting
-from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
+from humpgate.control.hump.messages import FreeLengthReported, HoldWanted, TrainListed, WeatherReported
 from humpgate.control.hump.planning.planner import Method
 from humpgate.control.hump.planning.rounds import Planning
 from humpgate.control.hump.state_reports import StateReports
@@ -48,6 +48,7 @@ class Coordinator:
         self._planned = False
         self.hold = ""
         """Why the hump must stop although every position is fit."""
+        self.operator_hold = ""
         self._stop_reason = ""
         self._wanted_mps: float | None = None
         self._reports = StateReports(self.train, self.planning)
@@ -62,6 +63,10 @@ class Coordinator:
                 self._list(event)
             case WeatherReported(headwind_mps=wind, temperature_c=temperature):
                 self.planning.weather = self.planning.weather.changed(wind, temperature)
+                self._out.append(Reply(event.id, True))
+            case HoldWanted():
+                words = f"held by {event.by or 'the operator'}: {event.reason}".removesuffix(": ")
+                self.operator_hold = words if event.held else ""
                 self._out.append(Reply(event.id, True))
             case FreeLengthReported():
                 error = next(track_problems(self._hump, event.track), None)
@@ -178,6 +183,7 @@ class Coordinator:
         if hold != self.hold:
             self.hold = hold
             self._out.append(Trouble(t, CONFLICT_ALARM, bool(hold), detail=hold))
+        hold = hold or self.operator_hold
         unfit = self._watch.unfit_position()
         reason = hold or train.pusher.trouble or (unfit and f"position {unfit} gives no permit")
         planning.wanted |= train.busy and reason != self._stop_reason
@@ -190,6 +196,6 @@ class Coordinator:
         self._wanted_mps = wanted_mps
         self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
         if t >= self._reports.due:
-            self._out += self._reports.news(t, wanted_mps, reason)
+            self._out += self._reports.news(t, wanted_mps, reason, self.operator_hold)
         else:
             self._tick_due = min(self._tick_due, self._reports.due)

@@ -15,7 +15,7 @@ from humpgate.control.decisions import (
     Trace,
 )
 from humpgate.control.events import Event, PositionEvent, Wake
-from humpgate.control.hump.coordinator import Coordinator, Output
+from humpgate.control.hump.coordinator import CONFLICT_ALARM, Coordinator, Output
 from humpgate.control.yard import Yard
 
 
@@ -28,7 +28,7 @@ class HumpCore:
         hump = hump_of(site)
         self._gates = {next(iter(hump.origins_m(track))) for track in hump.tracks}
         self._gate_levels: dict[tuple[type, str], PermitWanted | PositionState] = {}
-        self._held = False
+        self._held: tuple[str, ...] = ()
 
     @property
     def next_wake(self) -> float:
@@ -42,8 +42,11 @@ class HumpCore:
                 self._pass_on(self.coordinator.wake(event.t, self._yard.next_wake), out)
         elif not isinstance(event, PositionEvent):
             self._pass_on(self.coordinator.handle(event), out)
-        if self._held != bool(self.coordinator.hold):
-            self._held = not self._held
+        held: tuple[str, ...] = (CONFLICT_ALARM,) if self.coordinator.hold else ()
+        if self.coordinator.operator_hold:
+            held = (*held, "operator")
+        if self._held != held:
+            self._held = held
             out += map(self._gated, self._gate_levels.values())
         return out
 
@@ -60,6 +63,8 @@ class HumpCore:
 
     def _gated(self, level: PermitWanted | PositionState) -> Decision:
         """A hold drops the first position's permit, which is how a PLC is told to stop the hump."""
+        if self._held and isinstance(level, PositionState):
+            return replace(level, permit=False, held_by=level.held_by + self._held)
         return replace(level, permit=False) if self._held else level
 
     def _pass_on(self, outputs: Iterable[Output], out: list[Decision]) -> None:

@@ -5,14 +5,14 @@ from typing import Literal
 
 from humpgate.config.files.cutlist import ListedCut
 from humpgate.control.decisions import Decision
-from humpgate.control.events import Event
+from humpgate.control.events import Commanded
 
 CutStatus = Literal["waiting", "rolling", "done"]
 HumpMode = Literal["idle", "humping", "stopped", "clearing"]
 
 
 @dataclass(frozen=True, slots=True)
-class TrainListed(Event):
+class TrainListed(Commanded):
     """Listing the present train again corrects it."""
 
     id: str
@@ -22,7 +22,7 @@ class TrainListed(Event):
 
 
 @dataclass(frozen=True, slots=True)
-class WeatherReported(Event):
+class WeatherReported(Commanded):
     id: str
     """The command's id, for the reply."""
     headwind_mps: float | None
@@ -30,11 +30,21 @@ class WeatherReported(Event):
 
 
 @dataclass(frozen=True, slots=True)
-class FreeLengthReported(Event):
+class FreeLengthReported(Commanded):
     id: str
     """The command's id, for the reply."""
     track: str
     free_length_m: float
+
+
+@dataclass(frozen=True, slots=True)
+class HoldWanted(Commanded):
+    """The operator holds the hump, or lets it resume."""
+
+    id: str
+    """The command's id, for the reply."""
+    held: bool
+    reason: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,3 +86,5 @@ class HumpState(Decision):
     headwind_mps: float
     temperature_c: float
     free_lengths_m: dict[str, float]
+    held: str = ""
+    """Who holds the hump, and why."""

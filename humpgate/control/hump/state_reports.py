@@ -17,10 +17,10 @@ class StateReports:
         self.plan_changed = True
         self.due = -math.inf
 
-    def news(self, t: float, wanted_mps: float, stop_reason: str) -> list[Decision]:
+    def news(self, t: float, wanted_mps: float, stop_reason: str, held: str) -> list[Decision]:
         self.due = t + _PERIOD_S
         train = self._train
-        present: list[Decision] = [self._state(wanted_mps, stop_reason)]
+        present: list[Decision] = [self._state(wanted_mps, stop_reason, held)]
         if self.plan_changed and all(cut.choice or cut.status == "done" for cut in train.cuts):
             self.plan_changed = False
             cuts = tuple(cut.summary(train.cuts[0].separation_t) for cut in train.cuts)
@@ -29,7 +29,7 @@ class StateReports:
         self._published |= {type(each): each for each in news}
         return news
 
-    def _state(self, wanted_mps: float, stop_reason: str) -> HumpState:
+    def _state(self, wanted_mps: float, stop_reason: str, held: str) -> HumpState:
         train, weather, speed_mps = self._train, self._planning.weather, self._train.pusher.measured_mps
         mode: HumpMode = "clearing" if train.busy else "idle"
         if train.ahead(1):
@@ -43,4 +43,5 @@ class StateReports:
             headwind_mps=weather.headwind_mps,
             temperature_c=weather.temperature_c,
             free_lengths_m={name: round(each.room.free_m) for name, each in self._planning.ledgers.items()},
+            held=held,
         )

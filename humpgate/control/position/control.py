@@ -192,10 +192,13 @@ class PositionControl:
     def _publish(self, now: float) -> None:
         self._state_may_differ = False
         context, alarms = self.context, self._alarms
-        blocked = alarms.blocks(context.name) or alarms.blocks(context.config.plc) or alarms.blocks("")
-        permit = CONDUCT[self._mode].decides and self._sensors.can_measure and not blocked
+        held_by = alarms.blocking(context.name, context.config.plc, "")
+        if not CONDUCT[self._mode].decides:
+            held_by += (self._mode,)
+        if not self._sensors.can_measure:
+            held_by += ("no-sensors",)
         stages = self._commanded or tuple(valve.stage for valve in context.valves)
-        self._reports.publish(self._mode, permit, stages, self._tracker.cuts, len(self.queue), now)
+        self._reports.publish(self._mode, held_by, stages, self._tracker.cuts, len(self.queue), now)
 
 
 def _plausible(now: float, at: float, speed_mps: float | None) -> bool:

@@ -18,8 +18,15 @@ class StateReports:
         self._trace_due = -math.inf
 
     def publish(
-        self, mode: Mode, permit: bool, stages: tuple[int, ...], cuts: list[Cut], queued: int, now: float
+        self,
+        mode: Mode,
+        held_by: tuple[str, ...],
+        stages: tuple[int, ...],
+        cuts: list[Cut],
+        queued: int,
+        now: float,
     ) -> None:
+        permit = not held_by
         rolling = [cut for cut in cuts if not cut.reported or cut.trouble]
         cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
         state = PositionState(
@@ -32,6 +39,7 @@ class StateReports:
             ds2_fresh=self._sensors.ds2_fresh,
             radar_fresh=self._sensors.radar_fresh,
             queued=queued,
+            held_by=held_by,
         )
         if self._state is None or permit != self._state.permit:
             self._out.append(PermitWanted(self._position, permit))

@@ -11,10 +11,12 @@ from humpgate.config.base import Section, Speed, defined_in
 from humpgate.config.files.cutlist import MAX_CUTS, ListedCut
 from humpgate.config.hump import FreeLength, Headwind, Temperature
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
-from humpgate.control.events import AlarmAcknowledged, CutAnnounced, CutWithdrawn, Event
-from humpgate.control.hump.messages import FreeLengthReported, TrainListed, WeatherReported
+from humpgate.control.events import AlarmAcknowledged, AlarmShelved, Commanded, CutAnnounced, CutWithdrawn
+from humpgate.control.hump.messages import FreeLengthReported, HoldWanted, TrainListed, WeatherReported
 
 MAX_ID_LENGTH = 128
+MAX_SHELF_MINUTES = 720
+"""A shift, so that a shelved alarm is not forgotten."""
 
 
 def _is_printable(text: str) -> str:
@@ -31,6 +33,7 @@ def _is_ahead(moment: datetime) -> datetime:
 
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(_is_printable)]
+Words = Annotated[str, Field(max_length=200), AfterValidator(_is_printable)]
 
 
 class Command(Section):
@@ -38,9 +41,11 @@ class Command(Section):
     """Comes back in the reply."""
     expires: Annotated[AwareDatetime, AfterValidator(_is_ahead)] | None = None
     """The command is refused after this time."""
+    by: Words | None = None
+    """Who gives it, for the journal. It is the sender's own word."""
 
     @abstractmethod
-    def event(self, t: float) -> Event:
+    def event(self, t: float) -> Commanded:
         """The core answers it with a `Reply`."""
 
 
@@ -52,16 +57,16 @@ class AnnounceCut(Command):
     targets_mps: dict[Annotated[str, defined_in("positions")], Speed] = Field(min_length=1)
     """Exit speed by position."""
 
-    def event(self, t: float) -> Event:
+    def event(self, t: float) -> Commanded:
         expires_at = None if self.expires is None else t + self.expires.timestamp() - time.time()
-        return CutAnnounced(t, self.id, self.wagons, self.targets_mps, expires_at)
+        return CutAnnounced(t, self.id, self.wagons, self.targets_mps, expires_at, by=self.by or "")
 
 
 class WithdrawCut(Command):
     """Takes the cut with this id out of every queue. Where it already rolls, it is braked as before."""
 
-    def event(self, t: float) -> Event:
-        return CutWithdrawn(t, self.id)
+    def event(self, t: float) -> Commanded:
+        return CutWithdrawn(t, self.id, by=self.by or "")
 
 
 class AcknowledgeAlarm(Command):
@@ -70,8 +75,22 @@ class AcknowledgeAlarm(Command):
     alarm: str | None = Field(default=None, min_length=1, max_length=300)
     """The alarm's id, where it is not the command's."""
 
-    def event(self, t: float) -> Event:
-        return AlarmAcknowledged(t, self.id, self.alarm or self.id)
+    def event(self, t: float) -> Commanded:
+        return AlarmAcknowledged(t, self.id, self.alarm or self.id, by=self.by or "")
+
+
+class ShelveAlarm(Command):
+    """Sets a nuisance aside for a time, also when it ends and returns. It restores no permit."""
+
+    alarm: str = Field(min_length=1, max_length=300)
+    """The alarm's id. One of high priority cannot be shelved."""
+    minutes: float = Field(ge=0, le=MAX_SHELF_MINUTES)
+    """0 takes it off the shelf."""
+    reason: Words = ""
+    """For the journal."""
+
+    def event(self, t: float) -> Commanded:
+        return AlarmShelved(t, self.id, self.alarm, t + 60 * self.minutes, self.reason, by=self.by or "")
 
 
 class HumpCommand(Command):
@@ -86,8 +105,25 @@ class ListTrain(HumpCommand):
     head_m: float | None = Field(default=None, ge=-2000, le=20)
     """Where a new train's leading coupler stands, in metres from the crest. By default `hump.start_m`."""
 
-    def event(self, t: float) -> Event:
-        return TrainListed(t, self.id, self.cuts, self.head_m)
+    def event(self, t: float) -> Commanded:
+        return TrainListed(t, self.id, self.cuts, self.head_m, by=self.by or "")
+
+
+class HoldHump(HumpCommand):
+    """Stops the train and drops the first position's permit. Cuts that roll are still braked."""
+
+    reason: Words = ""
+    """Shown for as long as the hold lasts."""
+
+    def event(self, t: float) -> Commanded:
+        return HoldWanted(t, self.id, True, self.reason, by=self.by or "")
+
+
+class ResumeHump(HumpCommand):
+    """Ends the operator's hold. Any other reason to stand still remains."""
+
+    def event(self, t: float) -> Commanded:
+        return HoldWanted(t, self.id, False, by=self.by or "")
 
 
 class ReportWeather(HumpCommand):
@@ -98,8 +134,8 @@ class ReportWeather(HumpCommand):
     temperature_c: Temperature | None = None
     """Of the air."""
 
-    def event(self, t: float) -> Event:
-        return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c)
+    def event(self, t: float) -> Commanded:
+        return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c, by=self.by or "")
 
 
 class ReportFreeLength(HumpCommand):
@@ -110,5 +146,5 @@ class ReportFreeLength(HumpCommand):
     free_length_m: FreeLength
     """From the end of the yard position to the nearest standing wagon."""
 
-    def event(self, t: float) -> Event:
-        return FreeLengthReported(t, self.id, self.track, self.free_length_m)
+    def event(self, t: float) -> Commanded:
+        return FreeLengthReported(t, self.id, self.track, self.free_length_m, by=self.by or "")

@@ -89,6 +89,8 @@ def _log(decision: Decision) -> None:
             log.info(f"cut {outcome}", position=position, cut=cut, **speeds, stages=decision.top_stages)
         case AlarmChanged(active=False):
             log.info("alarm ended", alarm=decision.id)
+        case AlarmChanged(shelved_until=float()):
+            log.info("alarm on the shelf", alarm=decision.id)
         case AlarmChanged(acknowledged=True):
             log.info("alarm acknowledged", alarm=decision.id)
         case AlarmChanged():

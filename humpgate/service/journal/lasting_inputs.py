@@ -7,7 +7,7 @@ from typing import Any
 from humpgate.control import decisions, events
 from humpgate.control.decisions import Decision
 from humpgate.control.events import Event
-from humpgate.control.hump.messages import FreeLengthReported, WeatherReported
+from humpgate.control.hump.messages import FreeLengthReported, HoldWanted, WeatherReported
 
 MAX_STANDING = 5000
 
@@ -21,6 +21,8 @@ LEVELS: dict[type[Event], Callable[[Any], object]] = {
     events.Trouble: lambda event: (event.kind, event.subject),
     WeatherReported: lambda event: (event.headwind_mps is None, event.temperature_c is None),
     FreeLengthReported: lambda event: event.track,
+    HoldWanted: lambda event: None,
+    events.AlarmShelved: lambda event: event.alarm,
 }
 
 
