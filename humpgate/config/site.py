@@ -19,6 +19,8 @@ from humpgate.config.stock import RetarderType, WagonType
 class Safety(Section):
     max_force_ratio: float = Field(default=0.2, gt=0, le=1)
     """The most braking force per axle, as a share of that axle's weight."""
+    list_margin: float = Field(default=0.05, ge=0, lt=1)
+    """The share by which a wagon may be lighter than its list, or than its type's tare."""
     min_air_mpa: float = Field(default=0.5, ge=0, le=2)
     """The permit drops when the air supply is, or is about to be, below this."""
     announcement_ttl_s: float = Field(default=900, gt=0, le=86400)

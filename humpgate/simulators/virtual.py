@@ -15,7 +15,7 @@ from humpgate.control.decisions import Decision, PermitWanted, SignalWanted, Sta
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.plant import STEP_S, Plant
 from humpgate.simulators.plant.plc import PlcProgram
-from humpgate.simulators.plant.readings import CoilsCrossed, Passage, RadarReading
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, Passage, RadarReading
 from humpgate.simulators.plant.traffic import Arrival
 
 _ALIVE_S = 0.4
@@ -24,6 +24,7 @@ _CLOCK_ERROR_S = 0.0005
 """Deviation of a mapped device time."""
 _READ_BACK_S = (0.002, 0.022)
 _STALL_CLEARED_S = 5.0
+_UNITS = {CoilsCrossed: "ds2", RadarReading: "radar", AxleLoad: "weigher"}
 
 
 class VirtualYard:
@@ -51,6 +52,7 @@ class VirtualYard:
         self._reports: dict[str, object] = {}
         self._alive_due = self._core_time = 0.0
         self._beats = 0
+        self._publishing_due = 0.0
         self._linked: dict[str, bool] = {}
         self._inputs = [signal for signal in site.signals() if not signal.written_by_gateway]
         self._plc_of_signal = {signal.name: signal.plc for signal in site.signals()}
@@ -117,15 +119,19 @@ class VirtualYard:
                 plc.write_heartbeat(self._beats, now)
             plc.scan(now)
 
-    def _sensed(self, reading: CoilsCrossed | RadarReading) -> events.Event:
+    def _sensed(self, reading: CoilsCrossed | RadarReading | AxleLoad) -> events.Event:
         config = self.site.positions[reading.position]
-        unit = config.radar if isinstance(reading, RadarReading) else config.ds2
+        unit = getattr(config, _UNITS[type(reading)])
         poll_s = self.site.modbus[unit.modbus].poll_ms / 1000 if unit and unit.modbus else 0.0
         delay_s = _NETWORK_DELAY_S + self._rng.random() * poll_s
         error_s = self._rng.gauss(_CLOCK_ERROR_S, _CLOCK_ERROR_S)
         if isinstance(reading, RadarReading):
             return events.RadarSample(
                 reading.t + delay_s, reading.position, reading.t + error_s, reading.speed_mps
+            )
+        if isinstance(reading, AxleLoad):
+            return events.AxleWeighed(
+                reading.t + delay_s, reading.position, reading.t + error_s, reading.load_t
             )
         first, second = reading.coil1_t, reading.coil2_t
         at, speed_mps = (first + second) / 2 + error_s, COIL_SPACING_M / (second - first)
@@ -135,6 +141,10 @@ class VirtualYard:
 
     def _poll(self) -> None:
         now, reports = self.now, self._reports
+        publishing_s = self.plant.conditions.scatter.plc_publishing_s
+        publishes = now >= self._publishing_due
+        if publishes:
+            self._publishing_due = now + publishing_s - STEP_S / 2
         for name, plc in self.plcs.items():
             up = name not in self.unreachable
             if self._linked.get(name) != up:
@@ -147,12 +157,12 @@ class VirtualYard:
             if reports.get(f"{name}/air") != self.plant.air_mpa:
                 reports[f"{name}/air"] = self.plant.air_mpa
                 self.post(events.AirPressure(now, name, self.plant.air_mpa))
-            for key, position in plc.positions.items():
+            for key, position in plc.positions.items() if publishes else ():
                 faults = tuple([retarder.fault for retarder in position.retarders])
                 seen = (plc.auto[key], position.occupied, position.stages, faults)
                 if reports.get(key) != seen:
                     moved_at = max(retarder.moved_at for retarder in position.retarders)
-                    promptly = key in reports and moved_at > now - STEP_S
+                    promptly = not publishing_s and key in reports and moved_at > now - STEP_S
                     noticed = moved_at + self._rng.uniform(*_READ_BACK_S) if promptly else now
                     reports[key] = seen
                     self.post(events.PlcReport(min(noticed, now), key, *seen))
@@ -166,6 +176,8 @@ class VirtualYard:
             for key, config in self.site.positions.items():
                 if config.ds2 is not None:
                     self.post(events.Ds2Alive(now, key))
+                if config.weigher is not None:
+                    self.post(events.WeigherAlive(now, key))
 
     def _deliver(self, event: events.Event) -> None:
         if event.t < self._core_time:
@@ -191,4 +203,5 @@ class VirtualYard:
             plc.permits[level.position] = level.permit
         elif level.stages is not None:
             plc.commands[level.position] = list(level.stages)
-            plc.scan(t)
+            longest_s = self.plant.conditions.scatter.plc_write_s
+            plc.scan(t + (longest_s and self._rng.uniform(longest_s / 4, longest_s)))

@@ -22,6 +22,7 @@ class TrueWagon:
     resistance_n_per_kn: float
     axle_friction: tuple[float, ...]
     """Each axle's grip on a retarder, where 1 gives the nameplate force."""
+    swinging_t: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,13 +48,17 @@ def draw_cut(site: Site, cut_id: str, wagons: Sequence[Wagon], scatter: Scatter,
     def draw_wagon(listed: Wagon) -> TrueWagon:
         build = site.wagon_types[listed.type]
         mean, sigma = _RESISTANCES[bisect_right(_MASS_CLASSES_T, listed.mass_t)]
-        friction = vary(rng, scatter.wagon_friction)
+        friction = together * vary(rng, scatter.wagon_friction)
+        loaded = listed.mass_t > 1.5 * build.tare_t
+        swings = scatter.swinging_mass and loaded and ("tank" in listed.type or rng.random() < scatter.tanks)
         return TrueWagon(
             listed=listed,
             build=build,
             mass_t=listed.mass_t * vary(rng, scatter.mass),
             resistance_n_per_kn=rng.gammavariate((mean / sigma) ** 2, sigma**2 / mean),
             axle_friction=tuple(friction * vary(rng, scatter.axle_friction) for _ in build.axles_m),
+            swinging_t=scatter.swinging_mass * listed.mass_t if swings else 0.0,
         )
 
+    together = vary(rng, scatter.cut_friction) if scatter.cut_friction else 1.0
     return TrueCut(cut_id, tuple(draw_wagon(wagon) for wagon in wagons), rng.getrandbits(48))

@@ -4,11 +4,12 @@ from random import Random
 
 from humpgate.config.site import Site
 from humpgate.simulators.plant.conditions import Conditions
+from humpgate.simulators.plant.cuts import vary
 from humpgate.simulators.plant.motion import Body
 from humpgate.simulators.plant.radar import TrueRadar
 from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.plant.retarder import TrueRetarder
-from humpgate.simulators.plant.visit import Visit
+from humpgate.simulators.plant.visit import TrueSensor, Visit
 
 
 class TruePosition:
@@ -22,17 +23,24 @@ class TruePosition:
         self.start_m = self.retarders[0].start_m
         self.end_m = self.retarders[-1].end_m
         radar = self.config.radar
-        noise = conditions.scatter.radar_speed_mps
-        self._radar = None if radar is None else TrueRadar(name, radar, noise, now, Random(rng.random()))
+        scatter = conditions.scatter
+        self.radar = None if radar is None else TrueRadar(name, radar, scatter, now, Random(rng.random()))
         sensors_m = self.config.ds2.sensors_m if self.config.ds2 else ()
-        self.approach_m = min(self.start_m, *sensors_m, radar.pickup_m - 2 if radar else self.start_m) - 2
+        self.sensors = [
+            TrueSensor(rng.gauss(place_m, scatter.ds2_place_m), vary(rng, scatter.ds2_scale))
+            for place_m in sensors_m
+        ]
+        weigher_m = self.config.weigher.at_m if self.config.weigher else self.start_m
+        self.approach_m = min(weigher_m, *sensors_m, radar.pickup_m - 2 if radar else self.start_m) - 2
         """A coordinate before anything here can notice a cut."""
         self.visits: list[Visit] = []
         self._scatter = conditions.scatter
         self._changes_scored = 0
 
     def admit(self, body: Body, origin_m: float) -> Visit:
-        self.visits.append(Visit(body, origin_m, self.name, self.config, self.end_m, self._scatter))
+        self.visits.append(
+            Visit(body, origin_m, self.name, self.config, self.sensors, self.end_m, self._scatter)
+        )
         return self.visits[-1]
 
     @property
@@ -56,8 +64,8 @@ class TruePosition:
 
     def observe(self, t: float, dt: float, readings: list[Reading]) -> None:
         """Add what the step that began at `t` showed."""
-        if self._radar is not None and (self.visits or self._radar.due <= t + dt):
-            readings += self._radar.step(self.visits, t, dt)
+        if self.radar is not None and (self.visits or self.radar.idle_until <= t + dt):
+            readings += self.radar.step(self.visits, t, dt)
         for visit in self.visits:
             readings += visit.crossings(t, dt)
             body = visit.body

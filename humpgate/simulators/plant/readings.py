@@ -23,6 +23,15 @@ class RadarReading:
 
 
 @dataclass(frozen=True, slots=True)
+class AxleLoad:
+    """An axle has crossed the weigh rail. The load carries the weigher's error."""
+
+    position: str
+    t: float
+    load_t: float
+
+
+@dataclass(frozen=True, slots=True)
 class Passage:
     """The truth about one cut at one position, once it has left or stopped."""
 
@@ -35,4 +44,4 @@ class Passage:
     stage_changes: int
 
 
-Reading = CoilsCrossed | RadarReading | Passage
+Reading = CoilsCrossed | RadarReading | AxleLoad | Passage

@@ -1,15 +1,25 @@
 """The cuts that come to an isolated position."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from humpgate.config.site import Site
-from humpgate.config.stock import Wagon
+from humpgate.config.stock import Wagon, WagonType
 from humpgate.simulators.plant.conditions import Scatter
-from humpgate.simulators.plant.cuts import TrueCut, draw_cut
+from humpgate.simulators.plant.cuts import TrueCut, TrueWagon, draw_cut
 
 _LOWEST_TARGET_MPS = 0.8
 _LOADS_T = (24.0, 85.0)
+_HAND_BRAKE_N_PER_KN = 12.0
+# Length and axles of two-axle vans, short tanks and long flats.
+_ODD_BUILDS = (
+    (10.58, (0.0, 5.7)),
+    (14.02, (0.0, 8.0)),
+    (10.8, (0.0, 1.8, 6.2, 8.0)),
+    (12.6, (0.0, 2.0, 7.1, 9.1)),
+    (19.9, (0.0, 1.8, 14.2, 16.0)),
+    (22.2, (0.0, 1.8, 16.7, 18.5)),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,4 +52,24 @@ def draw_arrival(site: Site, name: str, cut_id: str, scatter: Scatter, rng: Rand
     )
     targets = given.targets_mps or (min(target, max(_LOWEST_TARGET_MPS, target - 1)), min(15, target + above))
     cut = draw_cut(site, cut_id, wagons, scatter, rng)
+    if scatter.odd_wagons:
+        odd = [_of_odd_build(each, rng) if rng.random() < scatter.odd_wagons else each for each in cut.wagons]
+        cut = replace(cut, wagons=tuple(odd))
+    if scatter.hand_brakes and rng.random() < scatter.hand_brakes:
+        first, *others = cut.wagons
+        held = replace(first, resistance_n_per_kn=first.resistance_n_per_kn + _HAND_BRAKE_N_PER_KN)
+        cut = replace(cut, wagons=(held, *others))
     return Arrival(name, cut, max(1.0, entry), round(rng.uniform(*targets), 2))
+
+
+def _of_odd_build(wagon: TrueWagon, rng: Random) -> TrueWagon:
+    """The list still names the usual type, and is right about the load on each axle."""
+    length_m, axles_m = rng.choice(_ODD_BUILDS)
+    share = len(axles_m) / len(wagon.build.axles_m)
+    return replace(
+        wagon,
+        build=WagonType(length_m=length_m, axles_m=axles_m, tare_t=max(5.0, wagon.build.tare_t * share)),
+        mass_t=wagon.mass_t * share,
+        axle_friction=(wagon.axle_friction * 2)[: len(axles_m)],
+        swinging_t=wagon.swinging_t * share,
+    )

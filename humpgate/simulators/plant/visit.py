@@ -1,22 +1,36 @@
 """One cut's way through one position, as the wheel sensors and the scorer see it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from random import Random
+from typing import NamedTuple
 
 from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.config.position import Position
 from humpgate.simulators.plant.conditions import Scatter
 from humpgate.simulators.plant.cuts import vary
-from humpgate.simulators.plant.motion import Body
-from humpgate.simulators.plant.readings import CoilsCrossed
+from humpgate.simulators.plant.motion import GRAVITY, Body
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed
 
-_ENTRY, _EXIT = -1, -2
+_ENTRY, _EXIT, _WEIGHER = -1, -2, -3
+
+
+class TrueSensor(NamedTuple):
+    place_m: float
+    scale: float
+    """Speed read over true speed."""
 
 
 class Visit:
     def __init__(
-        self, body: Body, origin_m: float, name: str, position: Position, end_m: float, scatter: Scatter
+        self,
+        body: Body,
+        origin_m: float,
+        name: str,
+        position: Position,
+        sensors: Sequence[TrueSensor],
+        end_m: float,
+        scatter: Scatter,
     ) -> None:
         self.body = body
         self.origin_m = origin_m
@@ -30,14 +44,22 @@ class Visit:
         self._rng = Random(f"{body.cut.seed}/{name}")
         pickup_m = math.inf if position.radar is None else position.radar.pickup_m
         self.pickup_s = origin_m + pickup_m + self._rng.gauss(0, scatter.radar_pickup_m)
+        self.exit_s = origin_m + end_m + body.axles_m[-1]
+        self._weigher_error = position.weigher.error if position.weigher else 0.0
+        weighers_m = [position.weigher.at_m] if position.weigher else []
         # Where the first axle is when something happens, with the sensor, axle and coil concerned.
         self._marks = sorted(
             [
                 (origin_m + position.retarders[0].start_m, _ENTRY, 0, 0),
-                (origin_m + end_m + body.axles_m[-1], _EXIT, 0, 0),
+                (self.exit_s, _EXIT, 0, 0),
                 *(
-                    (origin_m + sensor_m + axle_m + (coil - 0.5) * COIL_SPACING_M, sensor, axle, coil)
-                    for sensor, sensor_m in enumerate(position.ds2.sensors_m if position.ds2 else (), start=1)
+                    (origin_m + at_m + axle_m, _WEIGHER, axle, 0)
+                    for at_m in weighers_m
+                    for axle, axle_m in enumerate(body.axles_m)
+                ),
+                *(
+                    (origin_m + sensor_m + axle_m + (coil - 0.5) * COIL_SPACING_M / scale, sensor, axle, coil)
+                    for sensor, (sensor_m, scale) in enumerate(sensors, start=1)
                     for axle, axle_m in enumerate(body.axles_m)
                     for coil in (0, 1)
                 ),
@@ -52,7 +74,7 @@ class Visit:
     def over(self) -> bool:
         return self._next == len(self._marks)
 
-    def crossings(self, t: float, dt: float) -> Iterator[CoilsCrossed]:
+    def crossings(self, t: float, dt: float) -> Iterator[CoilsCrossed | AxleLoad]:
         """What was crossed in the step that began at `t`."""
         marks, s = self._marks, self.body.s
         while True:
@@ -69,8 +91,15 @@ class Visit:
                 self.entry_mps = speed
             elif sensor == _EXIT:
                 self.exit = self.exit or (t + elapsed, speed)
+            elif sensor == _WEIGHER:
+                yield AxleLoad(self._name, t + elapsed, self._weigh(axle))
             elif crossed := self._cross(sensor, axle, coil, t + elapsed):
                 yield crossed
+
+    def _weigh(self, axle: int) -> float:
+        most = self._weigher_error
+        error = min(most, max(-most, self._rng.gauss(0, most / 2.5)))
+        return self.body.axle_weights_kn[axle] / GRAVITY * (1 + error)
 
     def _reach(self, place: float, dt: float) -> tuple[float, float]:
         """Time into the step, and speed, at a place passed under even acceleration."""
