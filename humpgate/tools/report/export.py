@@ -31,7 +31,7 @@ def _cell(cut: Cut, name: str) -> str | float:
         return str(value).lower()
     if isinstance(value, tuple):
         return _as_text("|".join("" if each is None else str(each) for each in value))
-    return value if isinstance(value, int | float) else _as_text(value)
+    return value if isinstance(value, int | float) else _as_text(value or "")
 
 
 def _as_text(text: str) -> str:
