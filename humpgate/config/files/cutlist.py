@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -34,6 +35,15 @@ class ListedCut(Section):
     """From the leading wagon back."""
 
 
+@dataclass(frozen=True, slots=True)
+class CutList:
+    cuts: tuple[ListedCut, ...]
+    account: tuple[str, ...]
+    """How the file was read, in sentences to show before the train starts. They quote the file's own text."""
+    warnings: tuple[str, ...] = ()
+    """What the user should look at, although the list can be humped."""
+
+
 def hump_of(site: Site) -> Hump:
     if site.hump is None:
         raise InputError(f"site {site.site} has no [hump] section; `humpgate init hump DIR` shows one")
@@ -63,6 +73,13 @@ def track_problems(hump: Hump, track: str) -> Iterator[str]:
 def train_id(path: Path) -> str:
     """A train from a file is named after it."""
     return "".join(char for char in path.stem if char.isprintable())[:_MAX_ID_LENGTH] or "train"
+
+
+def read_cut_list(path: Path, site: Site) -> CutList:
+    """Raises InputError with every problem, each beginning with the path."""
+    cuts = load_cuts(path, site)
+    masses = [wagon.mass_t for cut in cuts for wagon in cut.wagons]
+    return CutList(cuts, (f"{len(cuts)} cuts, {len(masses)} wagons, {sum(masses):.1f} t.",))
 
 
 def load_cuts(path: Path, site: Site) -> tuple[ListedCut, ...]:
