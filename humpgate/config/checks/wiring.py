@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
 
-from humpgate.config.equipment.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import Ds2, Radar, Weigher
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
 
@@ -16,7 +16,7 @@ _LOOPBACK_NAMES = ("localhost", "::1")
 class WiredUnit(NamedTuple):
     position: str
     kind: str
-    settings: Ds2 | Radar
+    settings: Ds2 | Radar | Weigher
 
     @property
     def key(self) -> str:
@@ -27,7 +27,7 @@ def wired_units(site: Site) -> list[WiredUnit]:
     return [
         WiredUnit(name, kind, settings)
         for name, position in site.positions.items()
-        for kind, settings in (("ds2", position.ds2), ("radar", position.radar))
+        for kind, settings in (("ds2", position.ds2), ("radar", position.radar), ("weigher", position.weigher))
         if settings is not None
     ]
 
@@ -48,6 +48,11 @@ def wiring_errors(site: Site) -> list[str]:
 
 def wiring_warnings(site: Site) -> list[str]:
     warnings = [warning for line in site.modbus for warning in _line_warnings(site, line)]
+    warnings += (
+        f"{unit.key}.fields: with no clock, a frozen or delayed weigher looks like an idle one; add time"
+        for unit in wired_units(site)
+        if isinstance(unit.settings, Weigher) and "time" not in unit.settings.layout()
+    )
     if site.mqtt.password and not site.mqtt.tls and not is_loopback(site.mqtt.address[0]):
         warnings.append("mqtt.url: the password crosses the network in the clear; use mqtts://")
     return warnings
@@ -112,7 +117,7 @@ def _register_clashes(site: Site) -> Iterator[str]:
 def _line_warnings(site: Site, name: str) -> Iterator[str]:
     line, units = site.modbus[name], units_on(site, name)
     if not units:
-        yield f"modbus.{name}: no sensor is on this line; remove it, or name it in a ds2 or radar"
+        yield f"modbus.{name}: no sensor is on this line; remove it, or name it in a ds2, radar or weigher"
     round_ms = 1000 * sum(line.read_s(len(unit.settings.block())) for unit in units)
     if round_ms > line.poll_ms:
         yield (
@@ -127,7 +132,8 @@ def _line_warnings(site: Site, name: str) -> Iterator[str]:
         if isinstance(settings, Radar):
             keeps_ms: float = settings.period_ms
         else:
-            keeps_ms = 1000 * _AXLE_GAP_S * settings.ring.slots / len(settings.sensors_m)
+            sensors = len(settings.sensors_m) if isinstance(settings, Ds2) else 1
+            keeps_ms = 1000 * _AXLE_GAP_S * settings.ring.slots / sensors
         if period_ms > keeps_ms:
             yield (
                 f"{unit.key}: it is read every {period_ms:.0f} ms, but may overwrite its data after "

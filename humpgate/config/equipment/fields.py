@@ -145,12 +145,12 @@ class WeigherFields(Fields):
 
     load: Quantity
     """An axle's load."""
+    head: Quantity
+    """Sequence number of its newest axle. Only this shows that the last axle of a cut was lost."""
     time: Quantity | None = None
     """Its clock when it is read, or when it publishes."""
     boot: Quantity | None = None
     """Changes when it restarts."""
-    head: Quantity | None = None
-    """Sequence number of its newest axle. Needed over Modbus."""
     faults: Quantity | None = None
     """Anything but 0 while it fails its self-test."""
     seq: Quantity | None = None
@@ -159,12 +159,6 @@ class WeigherFields(Fields):
     """1 in a slot that holds an axle, 0 in an unused one."""
     sample_time: Quantity | None = None
     """Its clock when the axle was on the rail."""
-
-    @model_validator(mode="after")
-    def _shows_life(self) -> Self:
-        if not (self.head or self.time):
-            raise ValueError("nothing shows that the unit is alive; add head or time")
-        return self
 
 
 class Ring(Section):

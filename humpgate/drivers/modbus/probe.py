@@ -8,7 +8,7 @@ from typing import cast, get_args
 
 from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.equipment.fields import ByteOrder
-from humpgate.config.equipment.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import AxleUnit, Radar, SensorUnit
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
@@ -23,8 +23,9 @@ READS = 4
 PAUSE_S = 0.2
 # Manuals number input registers from 30001 and holding registers from 40001.
 _MANUAL_BASES = (30001, 40001)
+_SI_UNITS = {"speed": "m/s", "load": "t"}
 
-Settings = Ds2 | Radar
+Settings = SensorUnit
 
 
 async def probe_line(site: Site, name: str) -> list[Finding]:
@@ -79,14 +80,13 @@ async def _record(channel: Channel, settings: Settings) -> list[Block]:
 
 def _judge(settings: Settings, blocks: list[Block]) -> tuple[Heard, Problem | None]:
     decoder, reader = Decoder(settings), BlockReader(settings)
-    decode = decoder.status if isinstance(settings, Ds2) else decoder.radar
     try:
-        heard = [(block.latest, decode(reader.header(block.data))) for block in blocks]
+        heard = [(block.latest, decoder.header(reader.header(block.data))) for block in blocks]
         last = heard[-1][1]
         if not isinstance(last, RadarFrame) and last.head:
             if (newest := reader.event(blocks[-1].data, last.head, decoder.counter_wrap)) is None:
                 raise BadData("malformed", f"head is {last.head}, but the ring does not hold that event")
-            decoder.axle(newest, last.boot)
+            decoder.event(newest, last.boot)
     except BadData as error:
         return [], (str(error), "check fields, address and byte_order against the unit's manual")
     return heard, find_problem(heard, decoder.clock_wrap_s)
@@ -127,14 +127,14 @@ def _places(settings: Settings) -> Iterator[dict[str, object]]:
 
 
 def _listing(unit: WiredUnit, block: Block) -> Finding:
-    """Raw registers beside what they decode to: the header, and a DS-2 unit's newest event."""
+    """Raw registers beside what they decode to: the header, and the newest event."""
     settings, decoder, reader = unit.settings, Decoder(unit.settings), BlockReader(unit.settings)
     start = settings.block().start
     words = struct.unpack(f">{len(block.data) // 2}H", block.data)
     values = reader.header(block.data)
     bases = dict.fromkeys(values, settings.address)
     event, head = None, values.get("head")
-    if isinstance(settings, Ds2) and isinstance(head, int):
+    if isinstance(settings, AxleUnit) and isinstance(head, int):
         event = reader.event(block.data, head % decoder.counter_wrap, decoder.counter_wrap)
         bases |= dict.fromkeys(
             event or (), settings.slot_address(head % decoder.counter_wrap % settings.ring.slots)
@@ -147,7 +147,7 @@ def _listing(unit: WiredUnit, block: Block) -> Finding:
         number = value >> quantity.bit & 1 if isinstance(value, int) and quantity.bit is not None else value
         scaled = ""
         if quantity.unit and isinstance(number, int | float):
-            scaled = f" = {number * quantity.factor:.10g} {'m/s' if name == 'speed' else 's'}"
+            scaled = f" = {number * quantity.factor:.10g} {_SI_UNITS.get(name, 's')}"
         rows.append(f"  {address:>5}  {raw:<9}  {name:<11}  {number}{scaled}")
     if isinstance(settings, Radar) and decoder.layout["speed"].registers == 2 and values["speed"]:
         rows.append(f"  speed in each byte order, m/s: {_speed_by_order(settings, block)}")

@@ -5,16 +5,15 @@ import time
 from collections import Counter, deque
 
 from humpgate.config.checks.wiring import WiredUnit, units_on
-from humpgate.config.equipment.sensors import Ds2
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding, printable
 from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.drivers.mqtt.refusals import BrokerTrouble
 from humpgate.drivers.reconnect import describe
-from humpgate.drivers.sensing.frames import Decoder, RadarFrame, StatusFrame, is_axle
+from humpgate.drivers.sensing.frames import Decoder, Frame, RadarFrame, StatusFrame
 from humpgate.drivers.sensing.source import STALE_S
-from humpgate.drivers.sensing.survey import Frame, find_faults, find_problem, round_trips, show
+from humpgate.drivers.sensing.survey import find_faults, find_problem, round_trips, show
 from humpgate.drivers.sensing.values import BadData, MessageReader
 
 LISTEN_S = 2.0
@@ -37,14 +36,8 @@ class _Listener:
             self._counts["retained"] += 1
             return
         try:
-            values = self._reader.read(message.payload)
-            frame: Frame
-            if isinstance(self._unit.settings, Ds2) and is_axle(values):
-                frame = self._decoder.axle(values)
-            else:
-                frame = (
-                    self._decoder.status if isinstance(self._unit.settings, Ds2) else self._decoder.radar
-                )(values)
+            frame = self._decoder.message(self._reader.read(message.payload))
+            if isinstance(frame, RadarFrame | StatusFrame):
                 self._heard.append((time.monotonic(), frame))
             self._last[type(frame)] = (message.payload, frame)
         except BadData as error:

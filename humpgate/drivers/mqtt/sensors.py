@@ -1,4 +1,4 @@
-"""The DS-2 units and radars that publish over MQTT."""
+"""The sensor units that publish over MQTT."""
 
 import asyncio
 import math

@@ -1,17 +1,17 @@
 """Finds the header and the events in a unit's block of registers."""
 
 from humpgate.config.equipment.fields import EVENT_FIELDS
-from humpgate.config.equipment.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import AxleUnit, SensorUnit
 from humpgate.drivers.sensing.values import RegisterReader, Values
 
 
 class BlockReader:
-    def __init__(self, settings: Ds2 | Radar) -> None:
+    def __init__(self, settings: SensorUnit) -> None:
         layout, start = settings.layout(), settings.block().start
         self._base = settings.address - start
         self._slot_bases: list[int] = []
         in_slot = {}
-        if isinstance(settings, Ds2):
+        if isinstance(settings, AxleUnit):
             self._slot_bases = [settings.slot_address(slot) - start for slot in range(settings.ring.slots)]
             in_slot = {name: layout.pop(name) for name in EVENT_FIELDS if name in layout}
         self._header, self._slot = RegisterReader(layout), RegisterReader(in_slot)

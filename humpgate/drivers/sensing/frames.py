@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 from humpgate.config.equipment.fields import CLOCK_FIELDS
-from humpgate.config.equipment.sensors import COIL_SPACING_M, Ds2, Radar
+from humpgate.config.equipment.sensors import COIL_SPACING_M, Ds2, Radar, SensorUnit, Weigher
 from humpgate.drivers.sensing.values import BadData, Values
 
 MAX_SPEED_MPS = 20.0
 MAX_INTERVAL_S = 60.0
+MAX_LOAD_T = 60.0
 _LARGEST = 2.0**64
 
 
@@ -41,20 +42,31 @@ class AxleFrame(NamedTuple):
     midway: float | None
 
 
+class LoadFrame(NamedTuple):
+    boot: int | None
+    seq: int
+    sample_time: float | None
+    load_t: float
+
+
+Frame = RadarFrame | StatusFrame | AxleFrame | LoadFrame
+
+
 def signed_gap(difference: float, wrap: float) -> float:
     """The difference of two readings of a clock or counter that wraps, taken the short way round."""
     return (difference + wrap / 2) % wrap - wrap / 2
 
 
 def is_axle(values: Values) -> bool:
-    """A DS-2 unit's message that is not about an axle is a sign of life."""
-    return "interval" in values or "coil1" in values or "coil2" in values
+    """A DS-2 unit's or weigher's message that is not about an axle is a sign of life."""
+    return "interval" in values or "coil1" in values or "coil2" in values or "load" in values
 
 
 class Decoder:
     """Every method gives a frame that is in range, or raises BadData."""
 
-    def __init__(self, settings: Ds2 | Radar) -> None:
+    def __init__(self, settings: SensorUnit) -> None:
+        self._settings = settings
         self.layout = layout = settings.layout()
         self._factors = {name: quantity.factor for name, quantity in layout.items()}
         self._wraps = {name: quantity.wrap for name, quantity in layout.items()}
@@ -65,6 +77,15 @@ class Decoder:
             (layout[n].wrap * layout[n].factor for n in CLOCK_FIELDS if n in layout), default=0.0
         )
         self.counter_wrap = min((layout[n].wrap for n in ("seq", "head") if n in layout), default=1 << 16)
+
+    def header(self, values: Values) -> RadarFrame | StatusFrame:
+        return self.radar(values) if isinstance(self._settings, Radar) else self.status(values)
+
+    def event(self, values: Values, boot: int | None = None) -> AxleFrame | LoadFrame:
+        return self.load(values, boot) if isinstance(self._settings, Weigher) else self.axle(values, boot)
+
+    def message(self, values: Values) -> Frame:
+        return self.event(values) if is_axle(values) and "head" not in values else self.header(values)
 
     def radar(self, values: Values) -> RadarFrame:
         fault = "fault" in values and self._flag(values, "fault")
@@ -105,6 +126,16 @@ class Decoder:
         )
         boot = self._boot(values) if boot is None else boot
         return AxleFrame(boot, self._count(values, "seq"), sensor, interval, midway)
+
+    def load(self, values: Values, boot: int | None = None) -> LoadFrame:
+        load_t = self._number(values, "load") * self._factors["load"]
+        if not 0 < load_t <= MAX_LOAD_T:
+            raise BadData("out_of_range", f"a load of {load_t:.6g} t fits no axle")
+        # A message that tells only when it was sent is timed by that.
+        own_clock = "sample_time" not in self.layout and "time" in values and "head" not in values
+        at = self._time(values, "time" if own_clock else "sample_time")
+        boot = self._boot(values) if boot is None else boot
+        return LoadFrame(boot, self._count(values, "seq") or 0, at, load_t)
 
     def _number(self, values: Values, name: str) -> float:
         value = values.get(name)
@@ -149,6 +180,8 @@ class Decoder:
         faults = values.get("faults")
         if not faults:
             return ()
+        if isinstance(self._settings, Weigher):
+            return (1,) if isinstance(faults, list) or self._flag(values, "faults") else ()
         sensors = range(1, self._sensors + 1)
         if isinstance(faults, list):
             return tuple(sensor for sensor in sensors if sensor in faults)

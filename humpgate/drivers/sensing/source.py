@@ -1,4 +1,4 @@
-"""What the sources of radar and DS-2 events have in common."""
+"""What the sources of radar, DS-2 and weigher events have in common."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import structlog
 
-from humpgate.config.equipment.sensors import Ds2, Radar
+from humpgate.config.equipment.sensors import SensorUnit
 from humpgate.control.events import Event
 from humpgate.drivers.reconnect import REMINDER_S
 from humpgate.drivers.sensing.blocks import BlockReader
@@ -18,6 +18,7 @@ from humpgate.drivers.sensing.values import BadData, MessageReader, Values
 # A sample or a sign of life that is older than this says nothing about the present.
 STALE_S = 0.5
 FUTURE_S = 0.25
+ALIVE_EVERY_S = 0.2
 MAX_MESSAGES_PER_S = 500
 MAX_BOOTS = 4
 BOOT_MEMORY_S = 10.0
@@ -71,10 +72,10 @@ class Source(ABC):
     """Takes whatever one unit sends, and emits events for what is new, fresh and in range."""
 
     def __init__(
-        self, position: str, settings: Ds2 | Radar, emit: Emit, now: Clock, counters: Counter[str]
+        self, position: str, settings: SensorUnit, emit: Emit, now: Clock, counters: Counter[str]
     ) -> None:
         self._position = position
-        self._kind = "ds2" if isinstance(settings, Ds2) else "radar"
+        self._kind = type(settings).__name__.lower()
         self._emit = emit
         self._now = now
         self._counters = counters

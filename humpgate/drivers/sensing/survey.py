@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from statistics import median
 
-from humpgate.config.equipment.sensors import Radar
-from humpgate.drivers.sensing.frames import AxleFrame, RadarFrame, StatusFrame, signed_gap
+from humpgate.config.equipment.sensors import Radar, Weigher
+from humpgate.drivers.sensing.frames import Frame, RadarFrame, StatusFrame, signed_gap
 
-Frame = RadarFrame | StatusFrame | AxleFrame
 Heard = Sequence[tuple[float, RadarFrame | StatusFrame]]
 """Frames with the times at which they came."""
 Problem = tuple[str, str]
@@ -29,6 +28,8 @@ def show(frame: Frame) -> str:
     def text(name: str, value: object) -> str:
         if name == "speed_mps":
             return "no target" if value is None else f"speed {value:.3f} m/s"
+        if name == "load_t":
+            return f"load {value:.3f} t"
         if isinstance(value, tuple):
             return f"{name} {list(value)}"
         return f"{name.removesuffix('_s')} {value:.6f} s" if isinstance(value, float) else f"{name} {value}"
@@ -75,6 +76,8 @@ def find_faults(heard: Heard, settings: object, counter_wrap: int) -> Problem | 
     """What is amiss with a unit that is read in the right way."""
     (began, first), (ended, last) = heard[0], heard[-1]
     if isinstance(last, StatusFrame):
+        if last.faults and isinstance(settings, Weigher):
+            return "the weigher fails its self-test", "have it checked"
         if last.faults:
             return f"sensors {list(last.faults)} fail their self-test", "check those sensors and their cables"
     elif last.fault:

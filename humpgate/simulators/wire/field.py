@@ -3,7 +3,7 @@
 import asyncio
 import random
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AsyncExitStack
 from functools import partial
 from typing import Self
@@ -13,10 +13,10 @@ from humpgate.config.equipment.modbus import ModbusLine
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.service.runner import cancel_all
-from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading, Reading
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading, Reading
 from humpgate.simulators.wire.sensors.encoding import message
 from humpgate.simulators.wire.sensors.modbus_server import serve_line
-from humpgate.simulators.wire.sensors.units import Ds2Unit, RadarUnit, Record, Unit
+from humpgate.simulators.wire.sensors.units import Ds2Unit, RadarUnit, Record, Unit, WeigherUnit
 
 ALIVE_S = 0.25
 
@@ -29,6 +29,7 @@ class FieldUnits:
         self.epoch = epoch
         self.ds2: dict[str, Ds2Unit] = {}
         self.radars: dict[str, RadarUnit] = {}
+        self.weighers: dict[str, WeigherUnit] = {}
         self._site = site
         self._listen = listen
         self._stack = AsyncExitStack()
@@ -39,7 +40,9 @@ class FieldUnits:
                 self.ds2[name] = Ds2Unit(position.ds2, self._plant_time, rng)
             if position.radar:
                 self.radars[name] = RadarUnit(position.radar, self._plant_time, rng)
-        self._units: list[Unit] = [*self.ds2.values(), *self.radars.values()]
+            if position.weigher:
+                self.weighers[name] = WeigherUnit(position.weigher, self._plant_time, rng)
+        self._units: list[Unit] = [*self.ds2.values(), *self.radars.values(), *self.weighers.values()]
         if publishers := [unit for unit in self._units if unit.settings.topic]:
             self._link = MqttLink(site.mqtt.with_login(site.mqtt.simulator_login), "simulated-sensors")
             for unit in publishers:
@@ -51,7 +54,8 @@ class FieldUnits:
         return self._link is None or self._link.up
 
     def unit(self, position: str, kind: str) -> Unit:
-        return self.ds2[position] if kind == "ds2" else self.radars[position]
+        kinds: dict[str, Mapping[str, Unit]] = {"ds2": self.ds2, "radar": self.radars, "weigher": self.weighers}
+        return kinds[kind][position]
 
     def feed(self, readings: Iterable[Reading]) -> None:
         """Give the units what the plant measured. No reading may lie in the future."""
@@ -60,6 +64,8 @@ class FieldUnits:
                 self.ds2[reading.position].take(reading)
             elif isinstance(reading, RadarReading):
                 self.radars[reading.position].take(reading)
+            elif isinstance(reading, AxleLoad):
+                self.weighers[reading.position].take(reading)
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -85,7 +91,7 @@ class FieldUnits:
 
     async def _say_alive(self) -> None:
         while True:
-            for unit in self.ds2.values():
+            for unit in (*self.ds2.values(), *self.weighers.values()):
                 unit.publish(unit.status())
             await asyncio.sleep(ALIVE_S)
 

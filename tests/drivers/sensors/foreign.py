@@ -10,6 +10,7 @@ from humpgate.drivers.sensing.units import build_source
 from tests.support import ore_yard
 
 SIX_SENSORS = {"sensors_m": [-5.0, 2.0, 9.0, 16.0, 23.0, 30.0]}
+PLACES = {"ds2": SIX_SENSORS, "radar": {"pickup_m": -12.0}, "weigher": {"at_m": -10.0}}
 MODBUS = {"modbus": "trackside", "unit": 9}
 MQTT = {"topic": "field/test"}
 
@@ -53,7 +54,7 @@ class Bench:
     """One unit's source of events, in virtual time."""
 
     def __init__(self, kind, transport, **settings):
-        settings = (SIX_SENSORS if kind == "ds2" else {"pickup_m": -12.0}) | transport | settings
+        settings = PLACES[kind] | transport | settings
         self.settings = getattr(ore_yard({f"positions.tippler.{kind}": settings}).positions["tippler"], kind)
         self.now = 0.0
         self.events = []

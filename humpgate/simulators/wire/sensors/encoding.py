@@ -5,10 +5,10 @@ import struct
 from typing import Any
 
 from humpgate.config.equipment.fields import EVENT_FIELDS, FLAG_FIELDS, Quantity
-from humpgate.config.equipment.sensors import Ds2
-from humpgate.simulators.wire.sensors.units import Ds2Unit, Record, Unit
+from humpgate.config.equipment.sensors import AxleUnit
+from humpgate.simulators.wire.sensors.units import AxleCounter, Record, Unit
 
-_MEASURED = ("speed", "interval")
+_MEASURED = ("speed", "interval", "load")
 
 
 def _integer(name: str, value: float | list[int], quantity: Quantity) -> int:
@@ -43,7 +43,7 @@ class RegisterImage:
     def registers(self) -> list[int]:
         unit, settings = self.unit, self.unit.settings
         status = unit.status()
-        if isinstance(unit, Ds2Unit) and isinstance(settings, Ds2):
+        if isinstance(unit, AxleCounter) and isinstance(settings, AxleUnit):
             if self._ring_shows != (newest := (status["boot"], status["head"])):
                 self._ring_shows, self._ring = newest, [0] * len(self.block)
                 wrap = min(self._layout[name].wrap for name in ("seq", "head") if name in self._layout)

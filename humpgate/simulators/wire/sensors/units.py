@@ -1,11 +1,11 @@
-"""Simulated DS-2 units and radars: their clocks, counters and memory, apart from any transport."""
+"""Simulated sensor units: their clocks, counters and memory, apart from any transport."""
 
 import random
 from collections import deque
 from collections.abc import Callable
 
-from humpgate.config.equipment.sensors import Ds2, Radar
-from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading
+from humpgate.config.equipment.sensors import Ds2, Radar, SensorUnit, Weigher
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading
 
 MAX_DRIFT = 100e-6
 _CLOCK_WRAP_S = 2**32 / 1e6
@@ -15,7 +15,7 @@ Record = dict[str, float | list[int]]
 
 
 class Unit:
-    def __init__(self, settings: Ds2 | Radar, plant_time: Callable[[], float], rng: random.Random) -> None:
+    def __init__(self, settings: SensorUnit, plant_time: Callable[[], float], rng: random.Random) -> None:
         self.settings = settings
         self.silent = False
         """It goes on measuring, but neither answers nor publishes."""
@@ -47,32 +47,50 @@ class Unit:
         return (plant_time - self._started) * self._rate
 
 
-class Ds2Unit(Unit):
-    def __init__(self, settings: Ds2, plant_time: Callable[[], float], rng: random.Random) -> None:
+class AxleCounter(Unit):
+    def __init__(self, settings: Ds2 | Weigher, plant_time: Callable[[], float], rng: random.Random) -> None:
         super().__init__(settings, plant_time, rng)
         self.faults: set[int] = set()
-        """Sensors that fail their self-test. Only the plant decides which of them see axles."""
+        """Sensors that fail their self-test; a weigher has one. Only the plant decides which see axles."""
         self.events: deque[tuple[int, Record]] = deque(maxlen=settings.ring.slots)
         # A gateway finds the axles of an earlier cut in the ring, as it would in a yard.
         for ago in (2.4, 2.0):
-            self.take(CoilsCrossed("", 1, plant_time() - ago, plant_time() - ago + 0.04))
+            self._pass_earlier(plant_time() - ago)
 
     def reboot(self) -> None:
         super().reboot()
         self.events.clear()
 
-    def take(self, reading: CoilsCrossed) -> None:
-        if self.frozen or min(reading.coil1_t, reading.coil2_t) < self._started:
-            return
-        self._count += 1
-        first, second = self._clock(reading.coil1_t), self._clock(reading.coil2_t)
-        event: Record = {"seq": self._count, "sensor": reading.sensor}
-        event |= {"coil1": first, "coil2": second, "interval": second - first}
-        self.events.append((self._count, event))
-        self.publish({"boot": self._boot} | event)
+    def _pass_earlier(self, t: float) -> None:
+        raise NotImplementedError
+
+    def _record(self, t: float, event: Record) -> None:
+        if not self.frozen and t >= self._started:
+            self._count += 1
+            event = {"seq": self._count, **event}
+            self.events.append((self._count, event))
+            self.publish({"boot": self._boot} | event)
 
     def _state(self) -> Record:
         return {"head": self._count, "faults": sorted(self.faults)}
+
+
+class Ds2Unit(AxleCounter):
+    def take(self, reading: CoilsCrossed) -> None:
+        first, second = self._clock(reading.coil1_t), self._clock(reading.coil2_t)
+        event: Record = {"sensor": reading.sensor, "coil1": first, "coil2": second, "interval": second - first}
+        self._record(min(reading.coil1_t, reading.coil2_t), event)
+
+    def _pass_earlier(self, t: float) -> None:
+        self.take(CoilsCrossed("", 1, t, t + 0.04))
+
+
+class WeigherUnit(AxleCounter):
+    def take(self, reading: AxleLoad) -> None:
+        self._record(reading.t, {"sensor": 1, "sample_time": self._clock(reading.t), "load": reading.load_t})
+
+    def _pass_earlier(self, t: float) -> None:
+        self.take(AxleLoad("", t, 20.0))
 
 
 class RadarUnit(Unit):
