@@ -75,6 +75,8 @@ class WeigherAlive(PositionEvent):
     """Axles lost since the last report."""
     fault: bool = False
     """It fails its self-test."""
+    at: float | None = None
+    """Up to when it vouches for the axles: before `t` by the time on the way. None stands for `t`."""
 
 
 @dataclass(frozen=True, slots=True)

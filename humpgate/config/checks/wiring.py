@@ -27,7 +27,11 @@ def wired_units(site: Site) -> list[WiredUnit]:
     return [
         WiredUnit(name, kind, settings)
         for name, position in site.positions.items()
-        for kind, settings in (("ds2", position.ds2), ("radar", position.radar), ("weigher", position.weigher))
+        for kind, settings in (
+            ("ds2", position.ds2),
+            ("radar", position.radar),
+            ("weigher", position.weigher),
+        )
         if settings is not None
     ]
 

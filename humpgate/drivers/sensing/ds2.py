@@ -9,7 +9,16 @@ from humpgate.control.events import AxlePassed, Ds2Alive
 from humpgate.drivers.sensing.clock import DeviceClock
 from humpgate.drivers.sensing.frames import AxleFrame, StatusFrame, is_axle
 from humpgate.drivers.sensing.sequence import MAX_EVENT_AGE_S, EventSequence
-from humpgate.drivers.sensing.source import ALIVE_EVERY_S, STALE_S, Block, Boots, Clock, Emit, Source, check_age
+from humpgate.drivers.sensing.source import (
+    ALIVE_EVERY_S,
+    STALE_S,
+    Block,
+    Boots,
+    Clock,
+    Emit,
+    Source,
+    check_age,
+)
 from humpgate.drivers.sensing.values import BadData, Values
 
 # A block in which only the clock has moved is decoded this often: enough to follow the clock.

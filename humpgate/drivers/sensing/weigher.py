@@ -34,7 +34,7 @@ class _Run:
     done: int | None
     """The number of the last axle that is passed on, lost or history."""
     head: int | None = None
-    head_fell: bool = False
+    head_at: float = -math.inf
     seen: dict[LoadFrame, None] = field(default_factory=dict)
 
 
@@ -64,7 +64,7 @@ class WeigherSource(Source):
             return self._give_up_at
         is_due = self._fault != self._told_fault or now - self._told_at >= ALIVE_EVERY_S
         if (self._lost or (self._has_news and is_due)) and now - self._fresh_at <= STALE_S:
-            self._tell()
+            self._tell(self._fresh_at)
         self._has_news = False
         return math.inf
 
@@ -75,7 +75,7 @@ class WeigherSource(Source):
         # Registers alone cannot show that they are fresh; only a clock that has moved does.
         was_known = run.clock.known
         fresh = status.time is None or (self._observe(run, status.time, now, block.earliest) and was_known)
-        self._note_head(run, status.head or 0, in_order=True)
+        self._note_head(run, status.head or 0, now)
         window, self._last_poll = now - self._last_poll, now
         for back in reversed(range(min(len(self._queue), self._blocks.slots))):
             seq = ((status.head or 0) - back) % self._wrap
@@ -93,21 +93,28 @@ class WeigherSource(Source):
     def _on_message(self, values: Values, arrived: float) -> None:
         # Some weighers repeat their last axle in each sign of life, so a message may be both.
         if "head" in values:
-            status = self._decoder.status(values)
-            run = self._runs.state(status.boot, arrived)
-            if status.time is None or self._observe(run, status.time, arrived):
-                if status.time is not None:
-                    check_age(arrived - run.clock.to_ours(status.time, arrived), STALE_S)
-                if self._note_head(run, status.head or 0, in_order=status.time is not None):
-                    self._vouch(status, run, arrived)
-            elif "load" not in values:
-                raise BadData("duplicates", "the unit's clock has not moved on")
+            self._hear_status(self._decoder.status(values), arrived)
         if "load" in values or "head" not in values:
             frame = self._decoder.load(values)
             run = self._runs.state(frame.boot, arrived)
             if frame.sample_time is not None and not (run.clock.known and "time" in self._decoder.layout):
                 self._observe(run, frame.sample_time, arrived)
             self._take(frame, run, arrived, arrived)
+
+    def _hear_status(self, status: StatusFrame, now: float) -> None:
+        run = self._runs.state(status.boot, now)
+        # A head that falls was overtaken, unless no other comes. A restart would mostly show in `boot`.
+        patience_s = STALE_S if status.boot is None else MAX_EVENT_AGE_S
+        if self._has_fallen(run, status.head or 0) and now - run.head_at < patience_s:
+            self._counters["duplicates"] += 1
+        elif status.time is None or self._observe(run, status.time, now):
+            self._vouch(status, run, now)
+            self._note_head(run, status.head or 0, now)
+        else:
+            self._counters["duplicates"] += 1
+
+    def _has_fallen(self, run: _Run, head: int) -> bool:
+        return run.head is not None and signed_gap(head - run.head, self._wrap) < 0
 
     def _observe(self, run: _Run, reading: float, latest: float, earliest: float | None = None) -> bool:
         before = run.clock.to_ours(reading, latest) if run.clock.known else None
@@ -119,22 +126,16 @@ class WeigherSource(Source):
                 self._break_off()
         return is_newer
 
-    def _note_head(self, run: _Run, head: int, *, in_order: bool) -> bool:
-        """False for a head that may have been overtaken by a newer one."""
-        fell = run.head is not None and signed_gap(head - run.head, self._wrap) < 0
-        if fell and not in_order and not run.head_fell:
-            run.head_fell = True
-            return False
+    def _note_head(self, run: _Run, head: int, now: float) -> None:
         self._follow(run)
         if run.done is None:
             run.done = head
-        elif fell or signed_gap(run.done - head, self._wrap) > MAX_AWAITED:
+        elif self._has_fallen(run, head) or signed_gap(run.done - head, self._wrap) > MAX_AWAITED:
             # It restarted without saying so, or a stray number had led us ahead of it.
             self._break_off()
             run.done = head
-        run.head, run.head_fell = head, False
+        run.head, run.head_at = head, now
         self._reach(run, head)
-        return True
 
     def _take(self, frame: LoadFrame, run: _Run, guess: float, now: float) -> None:
         if frame in run.seen:
@@ -196,7 +197,7 @@ class WeigherSource(Source):
                 self._lose(1)
                 continue
             if self._lost:
-                self._tell()
+                self._tell(axle[0])
             self._last_at = max(axle[0], self._last_at)
             self._counters["axles"] += 1
             self._emit(AxleWeighed(self._now(), self._position, self._last_at, axle[1]))
@@ -208,6 +209,6 @@ class WeigherSource(Source):
             self._lost, self._lost_at = self._lost + count, self._now()
             self._counters["lost_events"] += count
 
-    def _tell(self) -> None:
+    def _tell(self, at: float) -> None:
         lost, self._lost, self._told_fault, self._told_at = self._lost, 0, self._fault, self._now()
-        self._emit(WeigherAlive(self._told_at, self._position, lost, self._fault))
+        self._emit(WeigherAlive(self._told_at, self._position, lost, self._fault, min(at, self._told_at)))

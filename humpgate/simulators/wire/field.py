@@ -54,7 +54,11 @@ class FieldUnits:
         return self._link is None or self._link.up
 
     def unit(self, position: str, kind: str) -> Unit:
-        kinds: dict[str, Mapping[str, Unit]] = {"ds2": self.ds2, "radar": self.radars, "weigher": self.weighers}
+        kinds: dict[str, Mapping[str, Unit]] = {
+            "ds2": self.ds2,
+            "radar": self.radars,
+            "weigher": self.weighers,
+        }
         return kinds[kind][position]
 
     def feed(self, readings: Iterable[Reading]) -> None:

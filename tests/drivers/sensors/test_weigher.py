@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from humpgate.config.checks.wiring import wiring_errors, wiring_warnings
+from humpgate.config.checks.wiring import wiring_warnings
 from humpgate.config.errors import InputError
 from humpgate.control.events import AxleWeighed, WeigherAlive
 from humpgate.drivers.modbus.poller import ModbusPoller
@@ -87,9 +87,9 @@ def test_an_axle_that_comes_after_it_was_given_up_is_not_passed_on_out_of_order(
 
 @pytest.mark.parametrize("boot", [8, 7], ids=["boot changes", "boot stays"])
 def test_a_restart_is_told_as_a_loss_before_the_next_axle(heard, boot):
-    for tick in range(4):
+    for tick in range(48):
         heard.hear(2 + tick / 4, alive(0, 0.3 + tick / 4, boot=boot))
-    heard.hear(2.9, load(1, 1.15, 6, boot=boot))
+    heard.hear(13.9, load(1, 12.15, 6, boot=boot))
     *losses, last = story(heard)
     assert (last, max(losses) < 0) == (6, True)
 
@@ -108,7 +108,10 @@ def test_a_second_axle_under_a_used_number_is_a_loss(heard):
 def test_however_messages_are_lost_repeated_and_delayed_every_axle_has_its_place(delays, head):
     sent = []
     for n in range(1, 13):
-        sent += [(n / 5, load(head + n, 100 + n / 5, n)), (n / 5 + 0.1, alive((head + n) % 65536, 100.1 + n / 5))]
+        sent += [
+            (n / 5, load(head + n, 100 + n / 5, n)),
+            (n / 5 + 0.1, alive((head + n) % 65536, 100.1 + n / 5)),
+        ]
     arrivals = [(t + delay, each) for (t, each), late in zip(sent, delays, strict=True) for delay in late]
     bench = Bench("weigher", MQTT)
     for t in (-0.6, -0.3, 0):
@@ -124,7 +127,7 @@ def test_however_messages_are_lost_repeated_and_delayed_every_axle_has_its_place
             assert (event.load_t, event.at) == pytest.approx((counted, counted / 5), abs=0.01)
         else:
             counted += event.lost_events
-            assert event.lost_events or counted >= min(12, int(5 * (event.t - 0.5)))
+            assert counted >= min(12, int(5 * (event.at - 0.01)))
     assert counted == 12
 
 
@@ -153,7 +156,9 @@ def test_a_frozen_weigher_that_still_answers_is_not_alive():
     assert bench.events == []
 
 
-@pytest.mark.parametrize(("unit", "value"), [("t", 5), ("kg", 5000), ("kN", 49.033), ("N", 49033), ("lb", 11023)])
+@pytest.mark.parametrize(
+    ("unit", "value"), [("t", 5), ("kg", 5000), ("kN", 49.033), ("N", 49033), ("lb", 11023)]
+)
 def test_a_load_comes_in_any_unit(unit, value):
     fields = {"head": 0, "load": {"offset": 0, "type": "float32", "unit": unit}}
     bench = Bench("weigher", MODBUS, fields=fields, ring={"offset": 1, "slots": 1, "slot_size": 2})
@@ -172,8 +177,8 @@ def test_a_weigher_that_could_hide_a_loss_is_refused_or_warned_of():
     with pytest.raises(InputError, match="add seq"):
         yard(head="n")
     assert any("add time" in line for line in wiring_warnings(yard(seq="n", head="count")))
-    shared = ore_yard({"positions.master.weigher": {"topic": "field/master/ds2", "at_m": -10.0}})
-    assert "same topic" in wiring_errors(shared)[0]
+    with pytest.raises(InputError, match="same topic"):
+        ore_yard({"positions.master.weigher": {"topic": "field/master/ds2", "at_m": -10.0}})
 
 
 @pytest.mark.parametrize("transport", [MODBUS, MQTT], ids=["modbus", "mqtt"])

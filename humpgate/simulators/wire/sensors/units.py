@@ -78,7 +78,12 @@ class AxleCounter(Unit):
 class Ds2Unit(AxleCounter):
     def take(self, reading: CoilsCrossed) -> None:
         first, second = self._clock(reading.coil1_t), self._clock(reading.coil2_t)
-        event: Record = {"sensor": reading.sensor, "coil1": first, "coil2": second, "interval": second - first}
+        event: Record = {
+            "sensor": reading.sensor,
+            "coil1": first,
+            "coil2": second,
+            "interval": second - first,
+        }
         self._record(min(reading.coil1_t, reading.coil2_t), event)
 
     def _pass_earlier(self, t: float) -> None:
