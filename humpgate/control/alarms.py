@@ -31,6 +31,14 @@ ALARMS = {
         "Check the PLC and its network. `humpgate probe` names the fault.",
         priority="high",
     ),
+    "plc-stopped": Alarm(
+        "The PLC answers, but its program does not run.",
+        "The permit is dropped. Nobody sets the valves, and the PLC's watchdog does not act.",
+        "Stop the hump by hand if it still moves. Read the PLC's diagnostics, and put it in RUN.",
+        drops_permit=True,
+        priority="high",
+        effect_of=("plc-lost",),
+    ),
     "plc-node": Alarm(
         "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
         "The permit is dropped; the other nodes are still served.",

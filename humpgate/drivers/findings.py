@@ -12,13 +12,15 @@ class Finding:
     """The key in the site file that it concerns, such as `plcs.main` or `positions.tippler.ds2`."""
     text: str
     fix: str | None = None
-    """What to try. Only a problem has one."""
+    """What to try. Only a problem or a warning has one."""
     data: dict[str, object] = field(default_factory=dict)
     """The figures behind the text, fit for JSON, such as `round_trip_ms`."""
+    warning: bool = False
+    """The link works, but less safely or less well than it could. The probe still passes."""
 
     @property
     def ok(self) -> bool:
-        return self.fix is None
+        return self.fix is None or self.warning
 
     @classmethod
     def from_line(cls, line: str, subject: str) -> "Finding":
@@ -39,7 +41,7 @@ def report_lines(findings: Iterable[Finding]) -> Iterator[str]:
     for subject, group in by_subject.items():
         yield subject
         for finding in group:
-            label = "ok" if finding.ok else "PROBLEM"
+            label = "warning" if finding.warning else "ok" if finding.ok else "PROBLEM"
             for line in finding.text.split("\n"):
                 yield f"  {label:<8} {printable(line)}"
                 label = ""

@@ -52,7 +52,8 @@ class Health:
 
     def judge(self, now: float) -> None:
         fresh = sum(state.healthy for state in self.positions.values()) == len(self._site.positions)
-        if fresh and all(link.up for link in self.links.values()) and "overload" not in self.alarms:
+        impaired = any(alarm.kind in ("overload", "plc-stopped") for alarm in self.alarms.values())
+        if fresh and all(link.up for link in self.links.values()) and not impaired:
             self.state = "online"
         elif self.state != "starting" or now - self.started_at > STARTING_S:
             self.state = "degraded"

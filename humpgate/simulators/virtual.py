@@ -23,6 +23,7 @@ _NETWORK_DELAY_S = 0.002
 _CLOCK_ERROR_S = 0.0005
 """Deviation of a mapped device time."""
 _READ_BACK_S = (0.002, 0.022)
+_STOP_NOTICED_S = 1.0
 _STALL_CLEARED_S = 5.0
 _UNITS = {CoilsCrossed: "ds2", RadarReading: "radar", AxleLoad: "weigher"}
 
@@ -54,6 +55,8 @@ class VirtualYard:
         self._beats = 0
         self._publishing_due = 0.0
         self._linked: dict[str, bool] = {}
+        self._ran_at: dict[str, float] = {}
+        self._seen_stopped: set[str] = set()
         self._inputs = [signal for signal in site.signals() if not signal.written_by_gateway]
         self._plc_of_signal = {signal.name: signal.plc for signal in site.signals()}
 
@@ -71,6 +74,7 @@ class VirtualYard:
         self.core = core
         self._pending.clear()
         self._linked.clear()
+        self._seen_stopped.clear()
 
     def announce(self, arrival: Arrival) -> None:
         targets = {arrival.position: arrival.target_mps}
@@ -154,6 +158,8 @@ class VirtualYard:
             if not up:
                 plc.permits = dict.fromkeys(plc.permits, False)
                 continue
+            if self._is_frozen(name, plc):
+                continue
             if reports.get(f"{name}/air") != self.plant.air_mpa:
                 reports[f"{name}/air"] = self.plant.air_mpa
                 self.post(events.AirPressure(now, name, self.plant.air_mpa))
@@ -178,6 +184,21 @@ class VirtualYard:
                     self.post(events.Ds2Alive(now, key))
                 if config.weigher is not None:
                     self.post(events.WeigherAlive(now, key))
+
+    def _is_frozen(self, name: str, plc: PlcProgram) -> bool:
+        """A PLC in STOP reports nothing new, and the driver notices after a while."""
+        now = self.now
+        if not plc.stopped:
+            self._ran_at[name] = now
+        noticed = now - self._ran_at.setdefault(name, now) >= _STOP_NOTICED_S
+        if noticed != (name in self._seen_stopped):
+            self._seen_stopped ^= {name}
+            self.post(events.Trouble(now if noticed else now + 2 * STEP_S, "plc-stopped", noticed, name))
+            for key, position in plc.positions.items() if noticed else ():
+                self._reports.pop(key, None)
+                count = len(position.retarders)
+                self.post(events.PlcReport(now, key, plc.auto[key], None, (None,) * count, (False,) * count))
+        return plc.stopped
 
     def _deliver(self, event: events.Event) -> None:
         if event.t < self._core_time:

@@ -11,6 +11,7 @@ from humpgate.config.site import Site
 
 Role = Literal[
     "heartbeat",
+    "echo",
     "air_pressure",
     "permit",
     "auto",
@@ -24,10 +25,12 @@ _POSITION_ROLES: tuple[Role, ...] = ("permit", "auto", "occupied")
 _RETARDER_ROLES: tuple[Role, ...] = ("stage_command", "stage_actual", "fault")
 _NUMBERS: dict[Role, type] = {
     "heartbeat": int,
+    "echo": int,
     "air_pressure": float,
     "stage_command": int,
     "stage_actual": int,
 }
+DEFAULT_ECHO = "Gateway.Echo"
 _WRITTEN = ("heartbeat", "permit", "stage_command")
 
 
@@ -52,6 +55,8 @@ class Point:
     """The stage that a Boolean stands for."""
     signal: str = ""
     """The name in `Site.signals()`."""
+    optional: bool = False
+    """Used where it exists."""
 
 
 def plc_points(site: Site, plc_name: str) -> list[Point]:
@@ -60,6 +65,11 @@ def plc_points(site: Site, plc_name: str) -> list[Point]:
     points = list(mapping.points())
     if problems := [*mapping.problems, *_clashes(points)]:
         raise InputError(*dict.fromkeys(problems))
+    plc = site.plcs[plc_name]
+    echo = NodeAddress(plc.namespace, DEFAULT_ECHO)
+    if plc.nodes.echo is None and all(point.address != echo for point in points):
+        key = f"plcs.{plc_name}.nodes.echo"
+        points.insert(1, Point("echo", DEFAULT_ECHO, echo, key, int, written=False, optional=True))
     return points
 
 
@@ -82,6 +92,7 @@ class _Mapping:
 
     def points(self) -> Iterator[Point]:
         yield from self._expand("heartbeat")
+        yield from self._expand("echo")
         yield from self._expand("air_pressure")
         for name, position in self._site.positions.items():
             if position.plc == self._name:
@@ -113,7 +124,9 @@ class _Mapping:
                 kind = _NUMBERS.get(role, bool) if stage is None else bool
                 yield Point(role, node, address, key, kind, role in _WRITTEN, position, index or 0, stage)
 
-    def _by_stage(self, key: str, pattern: str | tuple[str, ...] | bool, top: int) -> dict[int | None, str]:
+    def _by_stage(
+        self, key: str, pattern: str | tuple[str, ...] | bool | None, top: int
+    ) -> dict[int | None, str]:
         if isinstance(pattern, str):
             return dict.fromkeys(range(1, top + 1) if "{stage}" in pattern else [None], pattern)
         if not isinstance(pattern, tuple):

@@ -72,6 +72,8 @@ class RetarderNodes(Section):
 class PlcNodes(Section):
     heartbeat: Annotated[str, _node()] = "Gateway.Heartbeat"
     """An integer that the gateway keeps changing."""
+    echo: Annotated[str | Literal[False] | None, _node(optional=True)] = None
+    """The program's copy of the heartbeat, or false. By default `Gateway.Echo`, if the PLC has that node."""
     air_pressure: Annotated[str | Literal[False], _node(optional=True)] = "Air.Pressure"
     """The air supply, or false if it is not measured."""
     permit: _PositionNode = "{position}.Permit"

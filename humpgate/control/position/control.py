@@ -152,7 +152,9 @@ class PositionControl:
         due = min(self._sensors.review(now), self.retarders.review(now))
         self.queue.expire(now)
         tracker.offer_next_announcement()
-        self._cut_review.review(now, obeyed=CONDUCT[self._mode].obeyed)
+        plc = self.context.config.plc
+        stopped = f"{plc}.plc-stopped" in self._alarms.blocking(plc)
+        self._cut_review.review(now, obeyed=CONDUCT[self._mode].obeyed and not stopped)
         self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)
         self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
         self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)

@@ -36,8 +36,10 @@ class PlcDriver:
         self.up = False
         self.counters: Counter[str] = Counter()
         self._name, self._plc, self._emit, self._shadow = plc_name, site.plcs[plc_name], emit, shadow
-        # In shadow mode the command nodes need not even exist yet.
-        self._points = [point for point in plc_points(site, plc_name) if not (shadow and point.written)]
+        self._points = plc_points(site, plc_name)
+        if shadow:
+            # The command nodes need not even exist yet, and an echo says nothing without the heartbeat.
+            self._points = [point for point in self._points if not point.written and point.role != "echo"]
         self._image = Image(site, plc_name, self._points, emit)
         self._dialer = Dialer(plc_name, self._plc)
         self._link = Reconnector(f"plcs.{plc_name}")

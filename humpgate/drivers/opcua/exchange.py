@@ -3,11 +3,12 @@
 import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from functools import partial
+from itertools import count
 from typing import NoReturn, Self
 
 from humpgate.config.equipment.plc_points import Point
 from humpgate.config.equipment.plcs import Plc
+from humpgate.drivers.opcua.codec import Reading
 from humpgate.drivers.opcua.heartbeat import Heartbeat
 from humpgate.drivers.opcua.image import Image
 from humpgate.drivers.opcua.nodes import (
@@ -24,6 +25,7 @@ from humpgate.drivers.opcua.writer import Writer
 from humpgate.drivers.reconnect import LinkError
 
 _LOOK_AGAIN_S = 1.0
+_LOOKS_PER_OPTIONAL = 10
 
 
 class Exchange:
@@ -41,6 +43,8 @@ class Exchange:
         self._session, self._points, self._levels = session, points, levels
         self._image, self._counters = image, counters
         self._pulse = next(iter(image.at("heartbeat")), None)
+        self._echo = next(iter(image.at("echo")), None)
+        self._last_beat: int | None = None
         self._nodes: dict[Point, Node] = {}
         self._reader = Reader(session, self._nodes, plc.read_ms / 1000, self._take)
         self.writer = Writer(session, self._nodes, levels, self._written, counters)
@@ -67,15 +71,22 @@ class Exchange:
         self.writer.start()
 
     def stand_by(self) -> None:
-        self._telling = False
+        self._telling, self._last_beat = False, None
         self.writer.stop()
 
     async def audit(self) -> float:
-        """Prove that the link lives, and give the heartbeat node's value."""
-        reading = await self._reader.audit(self._nodes[self._pulse].target if self._pulse else SERVER_STATE)
+        """Prove that the link lives and the program runs, and give the heartbeat node's value."""
+        anchors = [point for point in (self._echo, self._pulse) if point and point in self._nodes]
+        state, *found = await self._reader.audit([SERVER_STATE, *(self._nodes[p].target for p in anchors)])
+        readings = dict(zip(anchors, found, strict=True))
+        reading = readings.pop(self._pulse) if self._pulse in readings else Reading(None)
         # Not any flaw: a node that nobody has written yet may hold nothing at all.
         if self._pulse and reading.flaw.startswith(("BadNode", "BadComm", "BadNoComm")):
             raise LinkError(f"{self._pulse.node} cannot be read ({reading.flaw})")
+        echo = next((each.number for each in readings.values()), None)
+        # Our own beat comes first: some PLCs in STOP take a write and do not apply it.
+        self._image.judge_program(state.number, echo, self._last_beat or reading.number or echo or 0)
+        self._take(readings)
         return reading.number or 0
 
     def beat(self, heartbeat: Heartbeat) -> None:
@@ -83,14 +94,23 @@ class Exchange:
         # When a permit cannot be taken back, the watchdog is the only way left to stop the hump.
         if not any(self._permits_on_plc.get(p) and not self._levels.get(p) for p in self._image.problems):
             highest = INTEGER_RANGES[self._nodes[self._pulse].type][1]
-            self.writer.beat(self._pulse, partial(heartbeat.next_value, highest))
+
+            def next_value() -> int:
+                self._last_beat = heartbeat.next_value(highest)
+                return self._last_beat
+
+            self.writer.beat(self._pulse, next_value)
 
     async def _look_again(self) -> NoReturn:
+        turns = count(1)
         while True:
             await asyncio.sleep(_LOOK_AGAIN_S)
-            if lacking := [p for p in self._image.problems if p.written or p not in self._nodes]:
+            lacking = [p for p in self._image.problems if p.written or p not in self._nodes]
+            if next(turns) % _LOOKS_PER_OPTIONAL == 0:
+                lacking += [p for p in self._points if p.optional and p not in (*self._nodes, *lacking)]
+            if lacking:
                 await self._find(lacking)
-                self.writer.write(lacking)
+                self.writer.write(point for point in lacking if point.written)
 
     async def _find(self, points: Sequence[Point]) -> None:
         readings, refusals = {}, []
@@ -102,10 +122,12 @@ class Exchange:
             if isinstance(found, Refusal):
                 if point is self._pulse:
                     raise found
-                refusals.append(found)
-                self._image.set_problem(point, str(found))
+                if not point.optional:
+                    refusals.append(found)
+                absent = point.optional and point not in self._nodes
+                self._image.set_problem(point, None if absent else str(found))
                 continue
-            if point not in self._nodes and point is not self._pulse:
+            if point not in self._nodes and point not in (self._pulse, self._echo):
                 readings[point] = found.first_reading
             # A refused level stays a problem until a write of it succeeds.
             if point not in self._nodes or point not in self._levels:

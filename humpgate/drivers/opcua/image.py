@@ -8,6 +8,7 @@ from humpgate.config.equipment.plc_points import Point, stage_of
 from humpgate.config.equipment.plcs import MPA_PER_UNIT
 from humpgate.config.site import Site
 from humpgate.control.events import AirPressure, Event, PlcReport, SignalRead, Trouble
+from humpgate.drivers.opcua.run_state import RunState
 
 MOST_AIR_MPA = 2.0
 _AIR_STEP_MPA = 0.002
@@ -43,6 +44,8 @@ class Image:
         self._problems_changed = False
         self._changed: dict[str, None] = {}
         self._air_told_at = 0.0
+        self._run_state = RunState()
+        self._stopped = self._stop_told = ""
 
     def at(self, role: str, position: str = "", retarder: int = 0) -> list[Point]:
         return self._at.get((role, position, retarder), [])
@@ -64,6 +67,12 @@ class Image:
             self._problems_changed = True
             self._changed[point.position] = None
 
+    def judge_program(self, state: float | None, echo: float | None, beat: float) -> None:
+        stopped = self._run_state.judge(state, echo, beat, time.monotonic())
+        if stopped != self._stopped:
+            self._stopped = stopped
+            self._changed = dict.fromkeys(["", *self._positions])
+
     def forget_what_was_told(self) -> None:
         self._told.clear()
         self._changed = dict.fromkeys(["", *self._positions])
@@ -72,6 +81,8 @@ class Image:
         """Emit what has changed."""
         changed, self._changed = self._changed, {}
         # Trouble first, so that no permit is given in between.
+        if self._stopped:
+            self._tell_stop()
         if self._problems_changed:
             self._problems_changed = False
             self._tell_troubles()
@@ -81,9 +92,17 @@ class Image:
             else:
                 self._tell_signals()
         self._tell_air()
+        # The end of a stop last, so that the core has the fresh state before it gives a permit.
+        self._tell_stop()
 
     def _good(self, point: Point) -> float | None:
-        return None if point in self.problems else self._values.get(point)
+        """The values of a stopped program are frozen, and so unknown."""
+        return None if self._stopped or point in self.problems else self._values.get(point)
+
+    def _tell_stop(self) -> None:
+        if self._stopped != self._stop_told:
+            why = self._stop_told = self._stopped
+            self._emit(Trouble(time.monotonic(), "plc-stopped", bool(why), self._name, why))
 
     def _is_news(self, subject: str | Point, state: object) -> bool:
         news = subject not in self._told or self._told[subject] != state

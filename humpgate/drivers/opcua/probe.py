@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from asyncua import ua
 
-from humpgate.config.equipment.plc_points import Point, plc_points
+from humpgate.config.equipment.plc_points import DEFAULT_ECHO, Point, plc_points
 from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
@@ -23,6 +23,7 @@ from humpgate.drivers.opcua.nodes import (
     read_only,
 )
 from humpgate.drivers.opcua.refusals import Refusal
+from humpgate.drivers.opcua.run_state import STILL_S, is_copy, server_not_running
 from humpgate.drivers.opcua.session import SERVER_STATE, SETUP_S, Session
 from humpgate.drivers.reconnect import describe
 
@@ -48,7 +49,7 @@ async def probe_plc(site: Site, plc_name: str) -> list[Finding]:
             findings += _values(subject, found)
             findings.append(await _round_trip(subject, session))
             if points and isinstance(pulse := found[points[0]], Node):
-                findings.append(await _heartbeat(subject, plc, session, pulse))
+                findings += await _program(subject, plc, session, pulse, found)
     except InputError as error:
         findings += _from_lines(error)
     except Refusal as refusal:
@@ -78,7 +79,7 @@ async def _node_findings(
     findings: dict[str, Finding] = {}
     for point, each in found.items():
         problem = each if isinstance(each, Refusal) else _flaw(site, plc_name, point, each)
-        if problem is not None:
+        if problem is not None and not (point.optional and isinstance(each, Refusal)):
             # By cause, so that a wrong namespace is told once and not for each of its nodes.
             key = point.key if point.node in problem.cause else f"plcs.{plc_name}.namespace"
             findings.setdefault(problem.cause, Finding(key, problem.cause, hints.get(point, problem.fix)))
@@ -139,9 +140,28 @@ async def _round_trip(subject: str, session: Session) -> Finding:
     )
 
 
-async def _heartbeat(subject: str, plc: Plc, session: Session, pulse: Node) -> Finding:
-    await asyncio.sleep(min(plc.watchdog_ms / 1000, SETUP_S))
-    (reading,) = await session.read([pulse.target])
-    moving = reading != pulse.first_reading
+async def _program(
+    subject: str, plc: Plc, session: Session, pulse: Node, found: Mapping[Point, Node | Refusal]
+) -> list[Finding]:
+    """Whether a gateway beats, and whether the PLC's program answers it."""
+    await asyncio.sleep(min(max(plc.watchdog_ms / 1000, STILL_S), SETUP_S))
+    point, echo = next(((p, each) for p, each in found.items() if p.role == "echo"), (None, None))
+    echoes = [echo.target] if isinstance(echo, Node) else []
+    state, beat, *copies = await session.read([SERVER_STATE, pulse.target, *echoes])
+    moving = beat != pulse.first_reading
     text = "the heartbeat moves: a gateway is in command" if moving else "the heartbeat stands still"
-    return Finding(subject, text, data={"heartbeat_moving": moving})
+    findings = [Finding(subject, text, data={"heartbeat_moving": moving})]
+    if why := server_not_running(state.number):
+        findings.append(Finding(subject, f"the PLC's program does not run: {why}", "put the PLC in RUN"))
+    elif point and isinstance(echo, Node):
+        copy = copies[0].number
+        if copies[0] == echo.first_reading and copy is not None and not is_copy(copy, beat.number or 0):
+            cause = f"{point.node} stands still at {copy:.0f}, and is no copy of the heartbeat"
+            fix = "put the PLC in RUN; if it runs, have its program copy the heartbeat there in each scan"
+            findings.append(Finding(point.key, cause, fix))
+    elif point is None or point.optional:
+        why = echo.cause if isinstance(echo, Refusal) else "no echo of the heartbeat is mapped"
+        fix = f"copy the heartbeat to {DEFAULT_ECHO} in each scan, or to a node named in {subject}.nodes.echo"
+        text = f"{why}, so a PLC in STOP may go unnoticed"
+        findings.append(Finding(f"{subject}.nodes.echo", text, fix, warning=True))
+    return findings

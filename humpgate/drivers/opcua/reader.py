@@ -71,14 +71,14 @@ class Reader:
             period_s = max(self._period_s, _POLL_S_PER_NODE * len(points))
             await asyncio.sleep(max(period_s / 2, started + period_s - time.monotonic()))
 
-    async def audit(self, anchor: bytes) -> Reading:
-        """Read the anchor, which proves that the link lives, and check a few other nodes in turn."""
+    async def audit(self, anchors: Sequence[bytes]) -> list[Reading]:
+        """Read the anchors, which prove that the link lives, and check a few other nodes in turn."""
         turn = (*self._doubts, *_next_few(self._outputs, 3, _AUDITS_PER_SUBSCRIBED_ROUND))
         points = [point for point in dict.fromkeys(turn) if point in self._subscribed]
         points += _next_few(self._commands, 3, _AUDITS_PER_COMMAND_ROUND)
-        *readings, anchored = await self._session.read([*(self._nodes[p].target for p in points), anchor])
+        readings = await self._session.read([*(self._nodes[p].target for p in points), *anchors])
         commands = {}
-        for point, reading in zip(points, readings, strict=True):
+        for point, reading in zip(points, readings, strict=False):
             if point.written:
                 commands[point] = reading
             elif self._subscribed.get(point, reading.number) == reading.number:
@@ -86,7 +86,7 @@ class Reader:
             else:
                 self._doubt(point)
         self._take(commands)
-        return anchored
+        return readings[len(points) :]
 
     def _doubt(self, point: Point) -> None:
         times = self._doubts.setdefault(point, [])

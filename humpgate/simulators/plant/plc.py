@@ -21,6 +21,9 @@ class PlcProgram:
         """The stages that the operator holds in manual mode."""
         self.tripped = True
         """The heartbeat stands still."""
+        self.stopped = False
+        """Set it to put the CPU in STOP: the valves fall open, and what the PLC shows stays as it was."""
+        self.echo = 0
         self._watchdog_s = site.plcs[name].watchdog_ms / 1000
         self._heartbeat = 0
         self._last_beat = -math.inf
@@ -30,13 +33,17 @@ class PlcProgram:
             self._heartbeat, self._last_beat = value, now
 
     def permitted(self, position: str) -> bool:
-        return self.permits[position] and not self.tripped
+        return self.permits[position] and not self.tripped and not self.stopped
 
     def scan(self, now: float) -> None:
         """`now` is plant time. Scan after each write, for the valves to follow at once."""
         self.tripped = now - self._last_beat > self._watchdog_s
+        if not self.stopped:
+            self.echo = self._heartbeat
         for name, position in self.positions.items():
-            if not self.auto[name]:
+            if self.stopped:
+                stages = [0] * len(position.retarders)
+            elif not self.auto[name]:
                 stages = self.levers[name]
             elif self.tripped:
                 stages = [retarder.fallback_stage for retarder in position.config.retarders]

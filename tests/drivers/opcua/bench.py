@@ -38,7 +38,7 @@ class Gateway:
                 self.driver.beat()
             await asyncio.sleep(self._period_s)
 
-    def last(self, kind, **fields):
+    def last(self, kind, /, **fields):
         matching = (e for e in reversed(self.events) if isinstance(e, kind))
         return next((e for e in matching if all(getattr(e, k) == v for k, v in fields.items())), None)
 

@@ -106,7 +106,7 @@ async def test_a_write_carries_the_value_alone(bench):
 @pytest.mark.parametrize("kind", INTEGER_RANGES, ids=lambda kind: kind.name)
 async def test_any_integer_type_is_written_in_the_nodes_own_type(bench, kind):
     plc = bench.build_plc()
-    plc.types = dict.fromkeys(("heartbeat", "stage_command", "stage_actual"), kind)
+    plc.types = dict.fromkeys(("heartbeat", "echo", "stage_command", "stage_actual"), kind)
     await plc.start()
     gateway = bench.gateway()
     gateway.driver.set_stages("tippler", (3, 1))

@@ -43,7 +43,7 @@ class PlcServer:
         self.program = program
         self.on_write: Callable[[Write], None] | None = None
         self.limits = Limits()
-        self.types = {"heartbeat": ua.VariantType.UInt32}
+        self.types = dict.fromkeys(("heartbeat", "echo"), ua.VariantType.UInt32)
         """By role, where it is not the usual one. Like `limits`, it counts from the next start."""
         self.server: Server | None = None
         self._name, self._plc, self._now = name, site.plcs[name], now
@@ -99,7 +99,7 @@ class PlcServer:
     async def scan(self) -> None:
         """Run the program and show its outputs. Call it after each step of the plant."""
         self.program.scan(self._now())
-        if (server := self.server) is None:
+        if (server := self.server) is None or self.program.stopped:
             return
         for node, (point, kind) in list(self._outputs.items()):
             value = self._output(point)
@@ -167,6 +167,8 @@ class PlcServer:
     def _output(self, point: Point) -> float:
         program = self.program
         match point.role:
+            case "echo":
+                return program.echo
             case "auto":
                 return program.auto[point.position]
             case "occupied":
