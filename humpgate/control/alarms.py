@@ -48,8 +48,27 @@ ALARMS = {
     ),
     "second-gateway": Alarm(
         "Another gateway's heartbeat is moving on the PLC.",
-        "This gateway writes nothing until that heartbeat stops.",
-        "Stop one of the two, or run this one with --shadow.",
+        "This gateway stands by: it writes nothing until that heartbeat stops.",
+        "None, if it is meant as a standby. Otherwise stop it, or run it with --shadow.",
+        priority="low",
+    ),
+    "standby-lost": Alarm(
+        "A standby that was ready is gone, or no longer follows the yard.",
+        "Humping goes on, but no gateway would take over from this one.",
+        "Start the standby, or see its log. Acknowledge this alarm to go on without one.",
+        priority="low",
+    ),
+    "queue-unsettled": Alarm(
+        "Cuts may have passed while no gateway ran, and the sensors cannot tell which.",
+        "The permit is dropped, so that no cut gets another's target.",
+        "Withdraw the cuts that have passed, or correct the train. Then acknowledge this alarm.",
+        drops_permit=True,
+    ),
+    "planned-change": Alarm(
+        "The gateway is about to stop, or to load a changed site file.",
+        _HOLDS,
+        "None is needed. It ends when the cuts have left.",
+        drops_permit=True,
     ),
     "ds2-lost": Alarm(
         "The DS-2 unit gives no fresh data.",

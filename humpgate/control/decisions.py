@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Mode = Literal["starting", "automatic", "manual", "holding", "disconnected", "shadow"]
+Mode = Literal["starting", "automatic", "manual", "holding", "disconnected", "shadow", "standby"]
 Outcome = Literal["exited", "stalled", "rolled-back", "lost"]
 
 

@@ -49,6 +49,9 @@ class Ds2Alive(PositionEvent):
     """Sensors that fail their self-test."""
     lost_events: int = 0
     """Axle events lost since the last report."""
+    boot: int | None = field(default=None, compare=False)
+    count: int | None = field(default=None, compare=False)
+    """The unit's own count of axle events since that boot, where it gives one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +107,11 @@ class PlcLink(Event):
     up: bool
     detail: str = ""
     rival: bool = False
-    """Down because another gateway's heartbeat is on the PLC."""
+    """Down because another gateway's heartbeat is on the PLC. Reports come as if it were up."""
+
+    @property
+    def readable(self) -> bool:
+        return self.up or self.rival
 
 
 @dataclass(frozen=True, slots=True)

@@ -63,10 +63,12 @@ class Yard:
             case events.PlcLink(plc=plc) if plc in self._air:
                 self._alarms.update("second-gateway", plc, event.rival and not event.up, event.detail)
                 self._alarms.update("plc-lost", plc, not (event.up or event.rival), event.detail)
-                lost = [] if event.up else self._behind(plc)
-                for position in lost:
-                    position.lose_plc(event.t)
-                return lost
+                changed = [p for p in self._behind(plc) if not event.up or p.rival]
+                for position in changed:
+                    if not event.readable:
+                        position.lose_plc(event.t)
+                    position.rival = event.rival
+                return changed
             case events.AirPressure(plc=plc) if plc in self._air and 0 <= event.pressure_mpa <= 5:
                 return self._on_air(event)
             case events.CutAnnounced():

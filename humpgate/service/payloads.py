@@ -11,6 +11,7 @@ from humpgate.control.hump.messages import CutStatus, HumpMode
 from humpgate.control.locomotive.state import LocomotiveMode, StopReason
 
 Role = Literal["commanding", "standby", "shadow"]
+Standby = Literal["none", "catching-up", "ready"]
 GatewayState = Literal["starting", "online", "degraded", "offline"]
 
 
@@ -53,6 +54,8 @@ class Status(Payload):
     version: str
     links: dict[str, Link] = {}
     """By key in the site file: `mqtt`, `plcs.<name>` and `modbus.<name>`."""
+    standby: Standby = "none"
+    """Whether a second gateway could take over now. A standby says it of itself."""
 
 
 class Locomotive(Payload):
@@ -195,6 +198,10 @@ class Metrics(Payload):
     """Live asyncio tasks. A count that keeps growing is a leak."""
     counters: dict[str, int]
     """Totals since the start, drops among them."""
+    standby: Standby = "none"
+    """As in the status."""
+    in_force: str | None = None
+    """A checksum of the commands that still hold. A standby with another one asks for them."""
 
 
 class Reply(Payload):

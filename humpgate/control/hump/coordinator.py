@@ -78,7 +78,7 @@ class Coordinator:
                 ledger.watched = value is not None and value >= 0
                 if value is not None and ledger.watched:
                     ledger.read(event.t, value)
-            case PlcLink(plc=self._hump.plc, up=False):
+            case PlcLink(plc=self._hump.plc, readable=False):
                 for ledger in self.planning.ledgers.values():
                     ledger.watched = False
             case AlarmAcknowledged(alarm=alarm) if alarm == CONFLICT_ALARM:
@@ -122,8 +122,12 @@ class Coordinator:
 
     def _list(self, event: TrainListed) -> None:
         train = self.train
-        error = train.refusal(event.id, event.cuts)
+        error = train.refusal(event.id, event.cuts, ousting=event.gone is not None)
         self._out.append(Reply(event.id, error is None, error))
+        if error is None and event.gone is not None:
+            self._out += withdraw(event.t, train.cuts)
+            train.take_up(event.id, event.cuts, event.gone, event.head_m or 0.0)
+            self._planned = False
         if error is None:
             self._planned &= event.id == train.id
             # Positions queue cuts in the order announced, which the new list may change.
@@ -136,6 +140,7 @@ class Coordinator:
             self.planning.start_over()
             self._reports.plan_changed = True
             self._out += announce(event.t, self.train)
+            self._out += self._reports.progress()
 
     def _plan(self, t: float) -> None:
         self._last_slice_t = t
@@ -195,6 +200,7 @@ class Coordinator:
             self._out.append(SignalWanted(WANTED_SPEED, wanted_mps))
         self._wanted_mps = wanted_mps
         self._tick_due = t + _TICK_S if train.busy or train.pusher.speed_mps > _TICK_S else math.inf
+        self._out += self._reports.progress()
         if t >= self._reports.due:
             self._out += self._reports.news(t, wanted_mps, reason, self.operator_hold)
         else:

@@ -19,6 +19,17 @@ class TrainListed(Commanded):
     cuts: tuple[ListedCut, ...]
     head_m: float | None = None
     """Where a new train's leading coupler stands, if not at `hump.start_m`."""
+    gone: int | None = None
+    """So many cuts have separated already, and `head_m` is that of the rest. It ousts any other train."""
+
+
+@dataclass(frozen=True, slots=True)
+class TrainProgress(Decision):
+    """To be handed back in `TrainListed` after a restart."""
+
+    train: str
+    gone: int
+    head_m: float
 
 
 @dataclass(frozen=True, slots=True)

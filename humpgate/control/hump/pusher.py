@@ -54,7 +54,7 @@ class Pusher:
         if isinstance(event, SignalRead) and event.name == ACTUAL_SPEED:
             plausible = event.value is not None and abs(event.value) <= _FASTEST_MPS
             self.measured_mps = event.value if plausible else None
-        elif isinstance(event, PlcLink) and event.plc == self._plc and not event.up:
+        elif isinstance(event, PlcLink) and event.plc == self._plc and not event.readable:
             self.measured_mps = None
         return []
 

@@ -3,7 +3,7 @@
 import math
 
 from humpgate.control.decisions import Decision
-from humpgate.control.hump.messages import HumpMode, HumpPlan, HumpState
+from humpgate.control.hump.messages import HumpMode, HumpPlan, HumpState, TrainProgress
 from humpgate.control.hump.planning.rounds import Planning
 from humpgate.control.hump.train import Train
 
@@ -28,6 +28,15 @@ class StateReports:
         news = [each for each in present if self._published.get(type(each)) != each]
         self._published |= {type(each): each for each in news}
         return news
+
+    def progress(self) -> list[Decision]:
+        """At once when a cut separates, and for each metre that the train moves."""
+        train = self._train
+        if train.id is None:
+            return []
+        present = TrainProgress(train.id, train.gone, float(round(train.head_m)) if train.ahead(1) else 0.0)
+        known, self._published[TrainProgress] = self._published.get(TrainProgress), present
+        return [] if known == present else [present]
 
     def _state(self, wanted_mps: float, stop_reason: str, held: str) -> HumpState:
         train, weather, speed_mps = self._train, self._planning.weather, self._train.pusher.measured_mps

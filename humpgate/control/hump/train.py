@@ -51,8 +51,8 @@ class Train:
         """The next cuts to separate."""
         return self.cuts[self.gone : None if count is None else self.gone + count]
 
-    def refusal(self, train: str, cuts: Sequence[ListedCut]) -> str | None:
-        if train != self.id and self.busy:
+    def refusal(self, train: str, cuts: Sequence[ListedCut], *, ousting: bool = False) -> str | None:
+        if train != self.id and self.busy and not ousting:
             return f"train {self.id!r} is still being humped; wait, or end it by listing it with no cuts"
         seen: set[str] = set()
         for cut in cuts:
@@ -61,7 +61,7 @@ class Train:
             if cut.id in seen:
                 problems.append("it is listed twice; give each cut its own id")
             seen.add(cut.id)
-            old = self.by_id.get(cut.id) if train == self.id else None
+            old = self.by_id.get(cut.id) if train == self.id and not ousting else None
             if old and old.entered and not problems:
                 reached = old.route.stops[old.entered - 1].name
                 if reached not in self._routes[cut.track].steps:
@@ -89,6 +89,22 @@ class Train:
         self.rolling = [cut for cut in gone if cut.status == "rolling"]
         self._couple()
 
+    def take_up(self, train: str, cuts: Sequence[ListedCut], gone: int, head_m: float) -> None:
+        """Go on with a train that another run has followed so far. Its separated cuts are not planned for."""
+        self.id = None
+        self.relist(train, cuts, head_m)
+        for cut in self.cuts[:gone]:
+            cut.status, cut.entered = "done", len(cut.route.stops)
+            cut.passed = cut.fixed = cut.entered
+            self._offset_m += cut.length_m
+        self.gone = self._asked = min(gone, len(self.cuts))
+        self.relist(train, cuts)
+
+    @property
+    def head_m(self) -> float:
+        """Where the leading coupler of the rest of the train is."""
+        return self.pushed_m - sum(cut.front_m for cut in self.ahead(1))
+
     def _followed(self, listed: ListedCut) -> FollowedCut:
         old = self.by_id.get(listed.id)
         if old and (old.listed == listed or old.status == "done"):
@@ -102,8 +118,7 @@ class Train:
 
     def _couple(self) -> None:
         waiting = self.ahead()
-        head_m = self.pushed_m - (waiting[0].front_m if waiting else 0)
-        self.pusher.couple([cut.listed.wagons for cut in waiting], head_m)
+        self.pusher.couple([cut.listed.wagons for cut in waiting], self.head_m)
 
     def move(self, t: float) -> bool:
         """Reckon what the train's motion has brought. True if a cut has separated."""

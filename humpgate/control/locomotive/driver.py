@@ -23,7 +23,7 @@ class LocomotiveDriver:
         self._regulator = Regulator(haulage, haulage.consist(()))
         self._signal = SpeedSignal(self._config)
         self._odometer = Odometer(self._config)
-        self._linked = self._permit = False
+        self._linked = self._permit = self._standing_by = False
         self._wanted_mps = 0.0
         self._moving = self._blind = False
         self._t: float | None = None
@@ -80,8 +80,10 @@ class LocomotiveDriver:
             case SignalRead(name=name) if name == COUNTER:
                 self._odometer.count(event.value, self.speed_mps or 0.0, event.t - (self._t or event.t))
             case PlcLink(plc=self._config.plc):
-                self._linked = event.up
-                if not event.up:
+                self._linked = event.readable
+                self._blind |= event.up and self._standing_by  # so it takes over from the present speed
+                self._standing_by = event.rival
+                if not event.readable:
                     self._signal.forget()
                     self._odometer.count(None, 0, 0)
             case Wake():

@@ -52,6 +52,8 @@ class PositionControl:
         self._mode: Mode = "starting"
         self._auto: bool | None = None
         """None without a fresh report from the PLC."""
+        self.rival = False
+        """Another gateway commands the PLC."""
         self._state_may_differ = True
         self._commanded: tuple[int, ...] | None = None
         self._review_due = self.next_wake = -math.inf
@@ -101,7 +103,7 @@ class PositionControl:
         self.wake(now)
 
     def lose_plc(self, now: float) -> None:
-        if self._auto and not self._shadow:
+        if self._auto and not (self._shadow or self.rival):
             self.retarders.assume_fallback(now)
         self._auto = None
         self._tracker.on_occupancy(None, now)
@@ -154,9 +156,12 @@ class PositionControl:
         tracker.offer_next_announcement()
         plc = self.context.config.plc
         stopped = f"{plc}.plc-stopped" in self._alarms.blocking(plc)
-        self._cut_review.review(now, obeyed=CONDUCT[self._mode].obeyed and not stopped)
+        conduct = CONDUCT[self._mode]
+        self._cut_review.review(now, obeyed=(conduct.obeyed or conduct.second_hand) and not stopped)
         self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)
         self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
+        if conduct.second_hand != CONDUCT[self._mode].second_hand:
+            self.next_wake = -math.inf  # so that the stages are given anew
         self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)
         if not tracker.cuts:
             tracker.prepare_next()
@@ -171,6 +176,8 @@ class PositionControl:
             return "shadowing"
         if not self._auto:
             return "levers"
+        if self.rival:
+            return "following"
         return "unknown-cut" if self._tracker.unknown_occupancy else "understood"
 
     def _steer(self, now: float) -> None:
@@ -185,6 +192,8 @@ class PositionControl:
             self._commanded = commanded
             self._out.append(StagesWanted(self.context.name, commanded))
             self.retarders.command(commanded if conduct.obeyed else None, now)
+            if conduct.second_hand:
+                self.retarders.presume(steering.stages, now)
             self._review_due = min(self._review_due, self.retarders.review(now))
             self._state_may_differ = True
         if self._state_may_differ:

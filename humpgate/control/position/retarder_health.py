@@ -58,6 +58,12 @@ class RetarderHealth:
             if stage is not None and not self._stuck[index]:
                 valve.order(stage, now)
 
+    def presume(self, stages: Sequence[int], now: float) -> None:
+        """Where the PLC reports no stage, the commanding gateway is taken to ask for the same as we."""
+        for valve, stage, actual in zip(self._context.valves, stages, self.actual, strict=True):
+            if actual is None:
+                valve.order(stage, now)
+
     def assume_fallback(self, now: float) -> None:
         self.actual = [None] * len(self.actual)
         for valve in self._context.valves:

@@ -15,13 +15,12 @@ from humpgate.config.site import Site
 from humpgate.control.events import Event, PlcLink
 from humpgate.drivers.opcua.dialer import Dialer
 from humpgate.drivers.opcua.exchange import Exchange
-from humpgate.drivers.opcua.heartbeat import Heartbeat, Verdict
+from humpgate.drivers.opcua.heartbeat import WAITING_LOOKS_S, Heartbeat, Verdict
 from humpgate.drivers.opcua.image import Image
 from humpgate.drivers.reconnect import LinkError, Reconnector, describe
 
 RIVAL = "another gateway's heartbeat is moving on the PLC, so this one writes nothing"
 _LONGEST_UNWATCHED_S = 0.2
-_WAITING_LOOKS_S = 0.05
 _SLOW_LOOKS = 3
 
 log = structlog.get_logger()
@@ -73,7 +72,17 @@ class PlcDriver:
     def beat(self) -> None:
         """The control loop is healthy. Nothing else moves the heartbeat."""
         self._beat_due = True
-        self._wake.set()
+        if self.up:
+            self._wake.set()
+
+    @property
+    def commands(self) -> bool:
+        """No other gateway can have taken over. Unlike `up`, this is true to the moment after a stall."""
+        return self.up and time.monotonic() <= self._heartbeat.good_until
+
+    def hand_over(self) -> None:
+        """Invite a standby with the next beat. If none takes over in its usual time, we carry on."""
+        self._heartbeat.leaving = self.up
 
     async def flush(self) -> None:
         """Wait until the PLC has the present levels, or for as long as it may take to answer."""
@@ -114,21 +123,21 @@ class PlcDriver:
         loop, watchdog_s, slow_looks = asyncio.get_running_loop(), self._plc.watchdog_ms / 1000, 0
         while True:
             self._wake.clear()
-            # A look is good for one watchdog time. After a longer stall, a standby may have taken over.
-            good_until = time.monotonic() + watchdog_s
+            asked_at = time.monotonic()
             value = await exchange.audit()
-            if not self._shadow and time.monotonic() > good_until:
+            if not self._shadow and time.monotonic() > asked_at + watchdog_s:
                 if (slow_looks := slow_looks + 1) == _SLOW_LOOKS:
                     raise LinkError("the PLC's answers take longer than watchdog_ms")
                 continue
-            exchange.writer.cleared_until, slow_looks = good_until, 0
-            verdict = "ours" if self._shadow else self._heartbeat.judge(value, time.monotonic())
+            verdict = "ours" if self._shadow else self._heartbeat.judge(value, time.monotonic(), asked_at)
+            exchange.writer.cleared_until, slow_looks = self._heartbeat.good_until, 0
+            exchange.writer.claiming = verdict == "claim"
             if verdict != "watching":
                 self._link.mark_up()
                 self._act_on(verdict, exchange)
-            self._beat_due = False
             # The timer keeps the link watched when no beat comes, and makes taking over prompt.
-            timer = loop.call_later(_LONGEST_UNWATCHED_S if self.up else _WAITING_LOOKS_S, self._wake.set)
+            pause_s = _LONGEST_UNWATCHED_S if self.up else WAITING_LOOKS_S
+            timer = loop.call_at(min(loop.time() + pause_s, self._heartbeat.next_look), self._wake.set)
             try:
                 await self._wake.wait()
             finally:
@@ -136,12 +145,13 @@ class PlcDriver:
 
     def _act_on(self, verdict: Verdict, exchange: Exchange) -> None:
         if verdict == "rival":
-            exchange.stand_by()
             if self._last_told != (False, RIVAL):
                 log.warning(RIVAL, link=f"plcs.{self._name}")
-            self._tell_link(False, RIVAL)
+                exchange.stand_by()
+                self._tell_link(False, RIVAL)
+                exchange.follow()
             return
-        if not self.up:
+        if not self.up and verdict != "claim":
             # The core hears the fresh state, and answers with its levels, before anything is written.
             self._tell_link(True, "")
             exchange.take_over()
@@ -149,6 +159,7 @@ class PlcDriver:
             self.counters["resets"] += 1
             exchange.writer.start()
         if self._beat_due and not self._shadow:
+            self._beat_due = False
             exchange.beat(self._heartbeat)
         exchange.writer.repair()
 

@@ -64,14 +64,18 @@ class Exchange:
             # enclosing task marked as cancelled, and that would end the reconnect loop.
             await supervise(self)
 
-    def take_over(self) -> None:
+    def follow(self) -> None:
+        """Tell the PLC's whole state, and from now on each change."""
         self._telling = True
         self._image.forget_what_was_told()
         self._image.tell()
+
+    def take_over(self) -> None:
+        self.follow()
         self.writer.start()
 
     def stand_by(self) -> None:
-        self._telling, self._last_beat = False, None
+        self._last_beat = None
         self.writer.stop()
 
     async def audit(self) -> float:
@@ -97,6 +101,7 @@ class Exchange:
 
             def next_value() -> int:
                 self._last_beat = heartbeat.next_value(highest)
+                self.writer.cleared_until = heartbeat.good_until
                 return self._last_beat
 
             self.writer.beat(self._pulse, next_value)

@@ -30,6 +30,8 @@ class Writer:
         self.idle.set()
         self.cleared_until = 0.0
         """Nothing is sent after this time, until it has been moved on."""
+        self.claiming = False
+        """While it is set, only beats are sent."""
         self._session = session
         self._nodes = nodes
         self._levels = levels
@@ -57,7 +59,7 @@ class Writer:
     def write(self, points: Iterable[Point]) -> None:
         if self._active:
             self._due.update(dict.fromkeys(points))
-            self._send()
+        self._send()
 
     def beat(self, point: Point, next_value: Callable[[], int]) -> None:
         self._beat = point, next_value
@@ -102,7 +104,7 @@ class Writer:
             return
         items: dict[Point, bytes] = {}
         room = self._session.limits["Write"]
-        while self._due and len(items) < room:
+        while self._due and len(items) < room and not self.claiming:
             for point in list(islice(self._due, room - len(items))):
                 del self._due[point]
                 self._doubtful.discard(point)
@@ -114,7 +116,8 @@ class Writer:
             items[point] = self._nodes[point].write_item(next_value())
         self._catching_up = self._catching_up and bool(self._due)
         if not items:
-            self.idle.set()
+            if not self._due:
+                self.idle.set()
             return
         # The reading side reports a closed connection. The control loop, our caller, must not hear of it.
         with suppress(ConnectionError):
