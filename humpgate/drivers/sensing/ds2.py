@@ -46,6 +46,7 @@ class Ds2Source(Source):
         self._reported_at = -math.inf
         self._faults: tuple[int, ...] = ()
         self._lost = 0
+        self._count: tuple[int | None, int | None] = (None, None)
 
     def _start_run(self) -> _Run:
         # What a unit holds when we first meet it is history. After a restart that we saw, all of it is news.
@@ -67,7 +68,7 @@ class Ds2Source(Source):
         is_due = self._lost or faults != self._faults or now - self._reported_at >= ALIVE_EVERY_S
         if is_due and now - heard_at <= STALE_S:
             lost, self._lost, self._faults, self._reported_at = self._lost, 0, faults, now
-            self._emit(Ds2Alive(now, self._position, faults, lost))
+            self._emit(Ds2Alive(now, self._position, faults, lost, *self._count))
         return math.inf
 
     def _on_block(self, block: Block) -> None:
@@ -145,4 +146,4 @@ class Ds2Source(Source):
             check_age(now - run.clock.to_ours(status.time, now), STALE_S)
         if status.faults != self._faults:
             self._spend_allowance(now)
-        self._unreported = (run, status.faults, now)
+        self._unreported, self._count = (run, status.faults, now), (status.boot, status.head)
