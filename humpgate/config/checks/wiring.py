@@ -122,7 +122,8 @@ def _line_warnings(site: Site, name: str) -> Iterator[str]:
     line, units = site.modbus[name], units_on(site, name)
     if not units:
         yield f"modbus.{name}: no sensor is on this line; remove it, or name it in a ds2, radar or weigher"
-    round_ms = 1000 * sum(line.read_s(len(unit.settings.block())) for unit in units)
+    longer_gap_s = max(0.0, (line.gap_ms or 0) / 1000 - line.frame_gap_s)
+    round_ms = 1000 * sum(line.read_s(len(unit.settings.block())) + longer_gap_s for unit in units)
     if round_ms > line.poll_ms:
         yield (
             f"modbus.{name}.poll_ms: the line is too slow for {line.poll_ms} ms, as reading its units once "

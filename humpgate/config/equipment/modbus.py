@@ -14,6 +14,8 @@ DEFAULT_BAUD = 19200
 REQUEST_BYTES = 8
 EMPTY_REPLY_BYTES = 5
 FRAME_GAP_BYTES = 3.5
+# Above 19,200 baud the specification fixes the gap, which no longer shrinks with the bytes.
+LEAST_FRAME_GAP_S = 0.00175
 
 
 class ModbusLine(Section):
@@ -25,6 +27,10 @@ class ModbusLine(Section):
     """How long a unit may take to answer, beyond the time on the wire: 100 on a serial port, else 250."""
     parallel_reads: int | None = Field(default=None, ge=1, le=64)
     """Modbus TCP: reads under way at once. Left out, they overlap only on a busy line or past a slow unit."""
+    gap_ms: float | None = Field(default=None, ge=0, le=1000)
+    """Least silence between a reply and the next request. Left out, a need of up to 100 ms is found out."""
+    settle_ms: int | None = Field(default=None, ge=0, le=30_000)
+    """Least wait between connecting and the first request. Left out, a need of up to 5 s is found out."""
     baud: int | None = Field(default=None, ge=1200, le=4_000_000)
     """Speed of the serial line; 19200 on a serial port. Give it also for a line behind a TCP converter."""
     parity: Literal["none", "even", "odd"] = "even"
@@ -71,6 +77,17 @@ class ModbusLine(Section):
         baud = self.baud or (DEFAULT_BAUD if self.device else None)
         return (9 + (self.parity != "none") + self.stop_bits) / baud if baud else 0.0
 
+    @property
+    def frame_gap_s(self) -> float:
+        """The silence between frames on the serial wire. The specification's bytes have at least 11 bits."""
+        baud = self.baud or DEFAULT_BAUD
+        return max(FRAME_GAP_BYTES * max(self.byte_s, 11 / baud), LEAST_FRAME_GAP_S) if self.byte_s else 0.0
+
+    @property
+    def gap_s(self) -> float:
+        """The least silence that we keep before a request."""
+        return max((self.gap_ms or 0) / 1000, self.frame_gap_s or LEAST_FRAME_GAP_S if self.rtu else 0.0)
+
     def read_s(self, registers: int) -> float:
         """Time on the serial wire for one read: request, reply and the silence after each."""
-        return (REQUEST_BYTES + EMPTY_REPLY_BYTES + 2 * registers + 2 * FRAME_GAP_BYTES) * self.byte_s
+        return (REQUEST_BYTES + EMPTY_REPLY_BYTES + 2 * registers) * self.byte_s + 2 * self.frame_gap_s

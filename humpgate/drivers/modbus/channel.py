@@ -1,225 +1,241 @@
-"""One connection to a Modbus line, on pymodbus's framers and serial transport.
-
-Its client is not used, because mapping clocks needs the moment at which a reply arrives, and because that
-client makes every unit wait out the time-out of a dead one.
-"""
+"""Reads registers from the units of one line, each in its turn and at the pace that they allow."""
 
 import asyncio
+import itertools
 import math
-import os
 import time
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Hashable
 
-from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
-from pymodbus.transport.serialtransport import SerialTransport
-
-from humpgate.config.equipment.modbus import (
-    DEFAULT_BAUD,
-    EMPTY_REPLY_BYTES,
-    FRAME_GAP_BYTES,
-    REQUEST_BYTES,
-    ModbusLine,
-)
-from humpgate.drivers.reconnect import LinkError, describe
+from humpgate.config.equipment.modbus import EMPTY_REPLY_BYTES, REQUEST_BYTES, ModbusLine
+from humpgate.drivers.modbus.connection import Connection, Habits, Request
+from humpgate.drivers.modbus.library import request_frame
+from humpgate.drivers.modbus.pacing import Gap, Settling
+from humpgate.drivers.modbus.replies import Ask, explain
+from humpgate.drivers.reconnect import LinkError
 from humpgate.drivers.sensing.source import Block
 
 FUNCTIONS = {"holding": 3, "input": 4}
-CONNECT_TIMEOUT_S = 1.0
-MAX_FRAME_BYTES = 260
 # Over TCP a read holds the line this long, or for four usual round trips. Then the next may overlap it.
 PATIENCE_S = 0.02
-_EXCEPTIONS = {
-    1: "illegal function",
-    2: "illegal address",
-    3: "illegal value",
-    4: "device failure",
-    6: "busy",
-}
-_GATEWAY_EXCEPTIONS = (10, 11)
-_CLOSED = "the line was closed at its other end"
+# A unit that has hung up may take this long to listen again.
+REDIAL_FOR_S = 0.25
+REDIAL_EVERY_S = 0.005
+MAX_FRUITLESS = 4
+# A connection on which no unit answers for this long may be half open.
+SILENCE_S = 0.75
+FIRST_SILENCE_S = 2.5
+_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
+_BUSY = ("answers that it is busy", "raise gap_ms, and see whether another master polls it")
+_BEYOND = ("is not reached, says the converter", "check unit, and the converter's baud, parity and wiring")
+_NOT_NOW = {5: _BUSY, 6: _BUSY, 10: _BEYOND, 11: _BEYOND}
 
 
 class NoAnswer(Exception):
-    """The unit stayed silent, or its reply was unusable."""
+    """The unit gave no usable reply. There is a `fix` when something came that shows the cause."""
+
+    def __init__(self, cause: str, fix: str | None = None) -> None:
+        super().__init__(cause)
+        self.fix = fix
 
 
 class Refused(Exception):
-    def __init__(self, code: int) -> None:
-        super().__init__(f"the unit refuses the read: {_EXCEPTIONS.get(code, 'error')} (exception {code})")
+    def __init__(self, code: int | None) -> None:
+        """None is for a reply with fewer registers than were asked for."""
+        why = "it sends too few registers"
+        if code is not None:
+            why = f"{_EXCEPTIONS.get(code, 'error')} (exception {code})"
+        super().__init__(f"the unit refuses the read: {why}")
         self.code = code
 
 
-@dataclass(slots=True)
-class _Request:
-    unit: int
-    function: int
-    count: int
-    reply: asyncio.Future[tuple[bytes, float] | None]
-    """The PDU and when it came; None when the time is up."""
-    timer: asyncio.TimerHandle | None = None
-    has_turn: bool = True
+class Channel:
+    """What it learns lasts when it is closed and opened again."""
 
-    def is_answered_by(self, unit: int, pdu: bytes) -> bool:
-        if unit != self.unit or len(pdu) < 2:
-            return False
-        if pdu[0] == self.function | 0x80:
-            return len(pdu) == 2
-        return pdu[0] == self.function and pdu[1] == 2 * self.count == len(pdu) - 2
-
-
-def serial_parity(line: ModbusLine) -> str:
-    # A pseudo-terminal has no parity, and refuses to be given one.
-    return "N" if os.path.realpath(line.device or "").startswith("/dev/pts/") else line.parity[0].upper()
-
-
-class Channel(asyncio.BufferedProtocol):
     def __init__(self, line: ModbusLine, counters: Counter[str], parallel_reads: int = 1) -> None:
-        self.heard_at = time.monotonic()
-        """When the last usable reply came."""
+        self.habits = Habits(counters)
+        self.gap = Gap(line.gap_s)
+        self.settling = Settling((line.settle_ms or 0) / 1000)
+        self.hangs_up = False
+        """It serves one request on each connection."""
         self._line = line
-        self._counters = counters
-        self._framer = (FramerRTU if line.rtu else FramerSocket)(DecodePDU(is_server=False))
         self._rtu, self._byte_s, self._timeout_s = line.rtu, line.byte_s, line.timeout_s
-        self._gap_s = FRAME_GAP_BYTES * line.byte_s if line.rtu else 0.0
-        self._transport: asyncio.Transport | None = None
-        self._one_at_a_time = line.rtu or line.parallel_reads == 1
-        self._turn = asyncio.Semaphore(1 if self._one_at_a_time else parallel_reads)
-        self._inbox = bytearray(4096)
-        self._buffer = b""
-        self._transaction = 0
-        self._pending: dict[int, _Request] = {}
+        self._in_turn = line.rtu or line.parallel_reads == 1 or bool(line.gap_ms)
+        self._is_busy = parallel_reads > 1 and not self._in_turn
+        self._turn = asyncio.Semaphore(parallel_reads if self._is_busy else 1)
+        self._gate = asyncio.Lock()
+        self._connection = Connection(line, self.habits)
+        self._waited_s: float | None = None
+        """The wait on a connection that has had no answer yet."""
+        self._fruitless = 0
+        """Connections in a row that ended with no answer."""
+        self._ignored: set[Hashable] = set()
+        self._answered_at = self._ready_at = -math.inf
+        self._answering: set[int] = set()
+        # Not from 0 or 1, which are what a unit with a fixed number gives back.
+        self._numbers = itertools.cycle(range(0x101, 0xFF00))
         self._least_trip_s: dict[tuple[int, int], float] = {}
         self._counts: defaultdict[int, set[int]] = defaultdict(set)
         self._out_of_step: set[int] = set()
 
+    @property
+    def is_silent(self) -> bool:
+        limit_s = FIRST_SILENCE_S if self.settling.enough_s is None and not self._line.device else SILENCE_S
+        return time.monotonic() - max(self._answered_at, self._ready_at) > limit_s + self.gap.seconds
+
     async def open(self) -> None:
-        line, loop = self._line, asyncio.get_running_loop()
-        try:
-            if line.device:
-                settings = (line.baud or DEFAULT_BAUD, 8, serial_parity(line), line.stop_bits, 0)
-                self._transport = port = SerialTransport(loop, self, line.device, *settings)
-                port.setup()
-            else:
-                async with asyncio.timeout(max(CONNECT_TIMEOUT_S, line.timeout_s)):
-                    self._transport, _ = await loop.create_connection(lambda: self, *line.address)
-        except Exception as error:
-            raise LinkError(f"cannot open {line.url}: {describe(error)}") from None
+        self._connection = connection = Connection(self._line, self.habits)
+        await connection.open()
+        self._waited_s = wait_s = (
+            (self._line.settle_ms or 0) / 1000 if self._line.device else self.settling.wait_s()
+        )
+        self._ready_at = connection.opened_at + wait_s
+        self._ignored.clear()
 
     def close(self) -> None:
-        transport, self._transport = self._transport, None
-        if transport is not None:
-            transport.abort()
-        for request in self._pending.values():
-            _resolve(request, None)
+        self._hang_up()
+        self._answered_at = -math.inf
 
     async def read(self, unit: int, table: str, registers: range) -> Block:
         """Raises NoAnswer or Refused for the unit, and LinkError for the line."""
-        function = FUNCTIONS[table]
+        function, key = FUNCTIONS[table], (unit, table, registers)
+        self.habits.units.add(unit)
         counts = self._counts[unit]
         counts.add(len(registers))
         if unit in self._out_of_step:
-            # RTU replies have no number. One of another length marks the end of those that came late.
+            # These replies have no number. One of another length marks the end of those that came late.
             marker = next(count for count in range(1, len(counts) + 2) if count not in counts)
-            await self._exchange(unit, function, registers.start, marker)
+            await self._exchange(unit, function, range(registers.start, registers.start + marker), key)
             self._out_of_step.discard(unit)
-        pdu, sent, arrived = await self._exchange(unit, function, registers.start, len(registers))
-        if pdu[0] != function:
-            raise Refused(pdu[1])
-        key = (unit, len(registers))
-        trip = self._least_trip_s[key] = min(arrived - sent, self._least_trip_s.get(key, math.inf))
+        request, silence_s = await self._exchange(unit, function, registers, key)
+        reply, sent, arrived = request.reply, request.sent, request.arrived
+        self.gap.answered(key, silence_s, arrived)
+        if reply is None or len(reply.data) < request.ask.size:
+            raise Refused(reply.exception if reply else None)
+        trip = min(arrived - sent, self._least_trip_s.get((unit, len(registers)), math.inf))
+        self._least_trip_s[unit, len(registers)] = trip
         longer_back = (EMPTY_REPLY_BYTES + 2 * len(registers) - REQUEST_BYTES) * self._byte_s
-        return Block(pdu[2:], sent, arrived - min(trip, max(0.0, trip + longer_back) / 2), arrived)
+        return Block(reply.data, sent, arrived - min(trip, max(0.0, trip + longer_back) / 2), arrived)
 
     async def _exchange(
-        self, unit: int, function: int, address: int, count: int
-    ) -> tuple[bytes, float, float]:
-        """The reply's PDU, when we asked and when it came."""
-        loop = asyncio.get_running_loop()
-        request = _Request(unit, function, count, loop.create_future())
+        self, unit: int, function: int, registers: range, key: Hashable
+    ) -> tuple[Request, float]:
+        """A request that was answered, and the silence before it."""
+        while True:
+            frame = request_frame(unit, function, registers, next(self._numbers), rtu=self._rtu)
+            ask = Ask(unit, function, 2 * len(registers), frame)
+            request = Request(ask, asyncio.get_running_loop().create_future())
+            connection, silence_s = await self._send(request, key)
+            if request.reply is not None or connection.is_open:
+                break
+        reply = request.reply
+        if reply is not None:
+            self._note_answer(request, connection, key)
+            if reply.exception not in _NOT_NOW:
+                return request, silence_s
+        if not self._is_busy:
+            self.gap.missed(key, silence_s)
+        self._ignored.add(key)
+        self._answering.discard(unit)
+        trouble = _NOT_NOW.get(reply.exception or 0) if reply else None
+        if (self._rtu or self.habits.unnumbered) and trouble is not _BUSY:
+            self._out_of_step.add(unit)
+        if trouble:
+            raise NoAnswer(f"unit {unit} {trouble[0]}", trouble[1])
+        if request.heard:
+            raise NoAnswer(*explain(request.heard, ask, rtu=self._rtu))
+        raise NoAnswer(f"unit {unit} does not answer")
+
+    async def _send(self, request: Request, key: Hashable) -> tuple[Connection, float]:
+        """Returns when the reply has come, the time is up, or the connection has ended."""
+        loop, ask = asyncio.get_running_loop(), request.ask
+        wire_s = self._line.read_s(ask.size // 2) if self._byte_s else 0.0
+        timeout_s = wire_s + self._timeout_s
+        patience_s = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((ask.unit, ask.size // 2), 0.0)
         await self._turn.acquire()
-        self._transaction = transaction = self._framer.next_transaction_id(self._transaction)
-        try:
-            if (quiet := self.heard_at + self._gap_s - time.monotonic()) > 0:
-                await asyncio.sleep(quiet)
-            sent = self._send(request, address, transaction)
-            reply = await request.reply
-        finally:
-            if request.timer is not None:
-                request.timer.cancel()
-            self._pending.pop(transaction, None)
-            self._release(request)
-        if reply is None or (reply[0][0] != function and reply[0][1] in _GATEWAY_EXCEPTIONS):
-            if self._transport is None:
-                raise LinkError(_CLOSED)
-            if self._rtu:
-                self._out_of_step.add(unit)
-            raise NoAnswer(f"unit {unit} does not answer")
-        return reply[0], sent, reply[1]
+        has_turn = True
+        timer: asyncio.TimerHandle
 
-    def _send(self, request: _Request, address: int, transaction: int) -> float:
-        if self._transport is None:
-            raise LinkError(_CLOSED)
-        if not self._pending:
-            self._buffer = b""
-        self._pending[transaction] = request
-        wire_s = self._line.read_s(request.count) if self._byte_s else 0.0
-        timeout = wire_s + self._timeout_s
-        patience = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((request.unit, request.count), 0.0)
-        hold = timeout if self._one_at_a_time else min(patience, timeout)
-        request.timer = asyncio.get_running_loop().call_later(hold, self._give_way, request, timeout - hold)
-        pdu = bytes([request.function]) + address.to_bytes(2) + request.count.to_bytes(2)
-        sent = time.monotonic()
-        self._transport.write(self._framer.encode(pdu, request.unit, transaction))
-        return sent
-
-    def _give_way(self, request: _Request, remaining_s: float) -> None:
-        if remaining_s > 0:
-            self._release(request)
-            request.timer = asyncio.get_running_loop().call_later(remaining_s, _resolve, request, None)
-        else:
-            _resolve(request, None)
-
-    def _release(self, request: _Request) -> None:
-        if request.has_turn:
-            request.has_turn = False
-            self._turn.release()
-
-    def get_buffer(self, sizehint: int) -> bytearray:
-        # Spares asyncio a new buffer of 256 kB for every reply.
-        return self._inbox
-
-    def buffer_updated(self, nbytes: int) -> None:
-        self.data_received(bytes(self._inbox[:nbytes]))
-
-    def data_received(self, data: bytes) -> None:
-        arrived = time.monotonic()
-        self._buffer += data
-        while self._buffer:
-            # pymodbus would log this, or wait for a length that no frame has.
-            if not self._rtu and any(self._buffer[2:5]):
-                break
-            used, unit, transaction, pdu = self._framer.decode(self._buffer[:MAX_FRAME_BYTES])
-            if not used:
-                if len(self._buffer) < MAX_FRAME_BYTES:
-                    return
-                break
-            self._buffer = self._buffer[used:]
-            request = self._pending.get(transaction)
-            if request is not None and request.is_answered_by(unit, pdu):
-                self.heard_at = arrived
-                _resolve(request, (pdu, arrived))
+        def give_way() -> None:
+            nonlocal has_turn, timer
+            if has_turn and patience_s < timeout_s:
+                has_turn = False
+                self._turn.release()
+                timer = loop.call_later(timeout_s - patience_s, request.finish)
             else:
-                self._counters["discarded_replies"] += 1
-        if self._buffer:
-            self._buffer = b""
-            self._counters["discarded_replies"] += 1
+                request.finish()
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.close()
+        try:
+            async with self._gate:
+                connection = await self._await_silence(ask.unit, key)
+                silence_s = 0.0 if connection.pending else time.monotonic() - self._last_traffic()
+                connection.send(request)
+            timer = loop.call_later(min(patience_s, timeout_s), give_way)
+            try:
+                await request.done
+            finally:
+                timer.cancel()
+                connection.withdraw(request)
+        finally:
+            if has_turn:
+                self._turn.release()
+        return connection, silence_s
 
+    async def _await_silence(self, unit: int, key: Hashable) -> Connection:
+        gap_s = self.gap.before(key, lone=not self._answering - {unit})
+        alone = self._in_turn or gap_s > 0 or self.hangs_up or self.habits.misnumbered
+        while alone and self._connection.pending:
+            await asyncio.wait([self._connection.pending[0].done])
+            await asyncio.sleep(0)
+        # Noise that never ends must not stop the polling.
+        latest = time.monotonic() + gap_s + self._timeout_s
+        while True:
+            if not self._connection.is_open:
+                await self._redial()
+            wait_s = max(self._ready_at, min(self._last_traffic() + gap_s, latest)) - time.monotonic()
+            if wait_s <= 0:
+                return self._connection
+            await asyncio.sleep(min(wait_s, 0.05))
 
-def _resolve(request: _Request, reply: tuple[bytes, float] | None) -> None:
-    if not request.reply.done():
-        request.reply.set_result(reply)
+    def _last_traffic(self) -> float:
+        connection = self._connection
+        is_new = connection.heard_at == connection.opened_at and not self._line.device
+        return self._answered_at if is_new else connection.heard_at
+
+    async def _redial(self) -> None:
+        """A unit that hangs up after it has answered is not lost, so it is dialled again at once."""
+        answers = self._connection.answers
+        until = max(self._answered_at, self._ready_at) + REDIAL_FOR_S
+        self._hang_up()
+        self._fruitless = 0 if answers else self._fruitless + 1
+        if self._line.device or self._answered_at == -math.inf or self._fruitless > MAX_FRUITLESS:
+            raise LinkError("the line was closed at its other end")
+        if answers:
+            self.hangs_up = answers == 1
+            self.habits.counters["hang_ups"] += 1
+        else:
+            await asyncio.sleep(REDIAL_EVERY_S * 2**self._fruitless)
+        while True:
+            try:
+                return await self.open()
+            except LinkError:
+                if time.monotonic() > until:
+                    raise
+                await asyncio.sleep(REDIAL_EVERY_S)
+
+    def _hang_up(self) -> None:
+        self._connection.close()
+        if self._waited_s is not None and not self._connection.answers:
+            self.settling.failed(self._waited_s)
+        self._waited_s = None
+
+    def _note_answer(self, request: Request, connection: Connection, key: Hashable) -> None:
+        self._answered_at = request.arrived
+        self._answering.add(request.ask.unit)
+        self.hangs_up = self.hangs_up and connection.answers == 1
+        if self._waited_s is not None and connection is self._connection:
+            if key in self._ignored:
+                self.settling.failed(self._waited_s)
+                self._waited_s = request.sent - connection.opened_at
+            self.settling.answered(self._waited_s)
+            self._waited_s = None

@@ -1,4 +1,4 @@
-"""Polls the DS-2 units and radars of one Modbus line."""
+"""Polls the sensor units of one Modbus line."""
 
 import asyncio
 import time
@@ -8,14 +8,14 @@ from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.equipment.sensors import Radar
 from humpgate.config.site import Site
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
+from humpgate.drivers.modbus.parts import BlockFetcher
 from humpgate.drivers.reconnect import LinkError, Reconnector
 from humpgate.drivers.sensing.source import Emit, Source
 from humpgate.drivers.sensing.units import build_source
 
-# The pause before asking a unit again after its first, second and later failures in a row.
-BACK_OFF_S = (0.0, 0.25, 1.0)
-# A connection on which no unit answers for this long may be half open.
-SILENCE_S = 0.75
+# The pause before asking a unit again after each failure in a row. The first few may be for want of time.
+BACK_OFF_S = (0.0, 0.0, 0.1, 0.25, 1.0)
+LONE_BACK_OFF_S = 0.25
 READS_PER_S_IN_TURN = 400
 MAX_PARALLEL_READS = 16
 
@@ -26,6 +26,8 @@ class ModbusPoller:
         self._line = site.modbus[line_name]
         self._link = Reconnector(f"modbus {line_name}")
         self._units = [(unit, build_source(unit, emit, self.counters)) for unit in units_on(site, line_name)]
+        self._channel = Channel(self._line, self.counters, self._line.parallel_reads or self._reads_needed())
+        self._fetchers = {unit.key: BlockFetcher(self._channel, unit.settings) for unit, _ in self._units}
         self._refusal = ""
 
     @property
@@ -53,39 +55,39 @@ class ModbusPoller:
         return 1 if rate <= READS_PER_S_IN_TURN else MAX_PARALLEL_READS
 
     async def _connection(self) -> None:
-        channel = Channel(self._line, self.counters, self._line.parallel_reads or self._reads_needed())
+        channel = self._channel
         untried = {unit.key for unit, _ in self._units}
         try:
             await channel.open()
             async with asyncio.TaskGroup() as polls:
                 for unit, source in self._units:
-                    polls.create_task(self._poll(channel, unit, source, untried))
+                    polls.create_task(self._poll(unit, source, untried))
         finally:
             channel.close()
             self._refusal = ""
             if self._link.up:
                 self.counters["disconnects"] += 1
 
-    async def _poll(self, channel: Channel, unit: WiredUnit, source: Source, untried: set[str]) -> None:
+    async def _poll(self, unit: WiredUnit, source: Source, untried: set[str]) -> None:
         """`untried` holds the units that have not failed since the line last gave an answer."""
-        settings, registers = unit.settings, unit.settings.block()
+        fetcher = self._fetchers[unit.key]
         period_s = self._line.poll_ms / 1000
         failures = 0
         due = time.monotonic()
         while True:
             try:
-                block = await channel.read(settings.unit, settings.table, registers)
+                block = await fetcher.fetch()
             except (NoAnswer, Refused) as error:
                 self.counters["timeouts" if isinstance(error, NoAnswer) else "refusals"] += 1
-                self._refusal = str(error) if isinstance(error, Refused) else ""
+                self._refusal = str(error) if isinstance(error, Refused) or error.fix else ""
                 untried.discard(unit.key)
-                if not untried and time.monotonic() - channel.heard_at > SILENCE_S:
-                    raise LinkError("no unit answers") from None
+                if not untried and self._channel.is_silent:
+                    raise LinkError(self._refusal or "no unit answers") from None
                 if failures:
                     source.warn(str(error))
-                pause = BACK_OFF_S[min(failures, len(BACK_OFF_S) - 1)]
+                pause = BACK_OFF_S[-1 if isinstance(error, Refused) and failures else min(failures, 4)]
                 # Backing off spares the other units, so it is short when none of them answers either.
-                due = time.monotonic() + max(period_s, pause if untried else min(pause, BACK_OFF_S[1]))
+                due = time.monotonic() + max(period_s, pause if untried else min(pause, LONE_BACK_OFF_S))
                 failures += 1
             else:
                 self._link.mark_up()

@@ -1,35 +1,49 @@
 """Tries a Modbus line, and where a unit makes no sense, the usual mistakes in reading it."""
 
 import asyncio
-import struct
+import math
+import time
 from collections import Counter
 from collections.abc import Iterator
-from typing import cast, get_args
+from contextlib import suppress
+from typing import get_args
 
 from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.equipment.fields import ByteOrder
-from humpgate.config.equipment.sensors import AxleUnit, Radar, SensorUnit
+from humpgate.config.equipment.modbus import ModbusLine
+from humpgate.config.equipment.sensors import SensorUnit
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
+from humpgate.drivers.modbus.listing import listing
+from humpgate.drivers.modbus.parts import BlockFetcher
 from humpgate.drivers.reconnect import LinkError
 from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder, RadarFrame
 from humpgate.drivers.sensing.source import Block
 from humpgate.drivers.sensing.survey import Heard, Problem, find_faults, find_problem, round_trips
-from humpgate.drivers.sensing.values import BadData, RegisterReader
+from humpgate.drivers.sensing.values import BadData
 
+# A recording has so many reads in a row and lasts so long. It goes on while the line's pace is being learned.
 READS = 4
-PAUSE_S = 0.2
+RECORD_S = 0.6
+LONGEST_RECORD_S = 6.0
+MISSES = 4
+# All the time that any unit could want, for one that has not answered otherwise.
+_AMPLE = {"timeout_ms": 2000, "gap_ms": 500}
+_SETTLE_MS = 3000
 # Manuals number input registers from 30001 and holding registers from 40001.
 _MANUAL_BASES = (30001, 40001)
-_SI_UNITS = {"speed": "m/s", "load": "t"}
 
 Settings = SensorUnit
+Failure = NoAnswer | LinkError
 
 
 async def probe_line(site: Site, name: str) -> list[Finding]:
-    line, subject = site.modbus[name], f"modbus.{name}"
+    return await _probe(site.modbus[name], f"modbus.{name}", units_on(site, name))
+
+
+async def _probe(line: ModbusLine, subject: str, units: list[WiredUnit]) -> list[Finding]:
     channel = Channel(line, Counter())
     try:
         await channel.open()
@@ -39,29 +53,70 @@ async def probe_line(site: Site, name: str) -> list[Finding]:
             Finding(subject, str(error), serial if line.device else "check the url, and that the server runs")
         ]
     try:
-        findings = await asyncio.gather(*(_probe_unit(channel, site, unit) for unit in units_on(site, name)))
+        reports = await asyncio.gather(*(_probe_unit(channel, line, unit) for unit in units))
     finally:
         channel.close()
-    return [Finding(subject, f"{line.url} is open"), *(finding for found in findings for finding in found)]
+    findings = [Finding(subject, text) for text in (f"{line.url} is open", *_habits(channel, line))]
+    # Where some unit answers, the others cannot be waiting for the connection to settle.
+    may_settle = not any(isinstance(report, list) for report in reports) and not line.settle_ms
+    patient = line.model_copy(update=_AMPLE | ({"settle_ms": _SETTLE_MS} if may_settle else {}))
+    second_chances = 2
+    for unit, report in zip(units, reports, strict=True):
+        if isinstance(report, list):
+            findings += report
+        elif not second_chances or (trip_s := await _round_trip(patient, unit.settings)) is None:
+            second_chances = max(0, second_chances - 1)
+            findings.append(_unanswered(line, unit, report))
+        elif trip_s > line.timeout_s + line.read_s(len(unit.settings.block())):
+            text = f"unit {unit.settings.unit} answers after {1000 * trip_s:.0f} ms, later than we wait"
+            findings.append(Finding(unit.key, text, f"add timeout_ms = {50 * math.ceil(30 * trip_s)} to [{subject}]"))
+        elif may_settle:
+            text, fix = "it needs time after connecting", f"add settle_ms = {_SETTLE_MS} to [{subject}]"
+            found = Finding(subject, f"{text}. The gateway finds that out; to spare the search, {fix}")
+            settled = line.model_copy(update={"settle_ms": _SETTLE_MS})
+            return [Finding(subject, text, fix) if line.device else found, *await _probe(settled, subject, units)]
+        else:
+            text = f"unit {unit.settings.unit} answers only after a long silence on the line"
+            fix = f"add gap_ms = {_AMPLE['gap_ms']} to [{subject}], then lower it as far as this probe passes"
+            findings.append(Finding(unit.key, text, fix))
+    return findings
 
 
-async def _probe_unit(channel: Channel, site: Site, unit: WiredUnit) -> list[Finding]:
-    settings = unit.settings
+def _habits(channel: Channel, line: ModbusLine) -> Iterator[str]:
+    """What the gateway puts up with by itself."""
+    yield from channel.habits.remarks.values()
+    if channel.hangs_up:
+        yield "it hangs up after each reply, so each read gets a new connection"
+    if channel.gap.learned:
+        yield (
+            "its units miss a request that follows a reply closely. The gateway learns that after some lost "
+            f"reads; to spare them, add gap_ms = {math.ceil(1000 * channel.gap.seconds)}"
+        )
+    if (settle_s := channel.settling.enough_s or 0) > (line.settle_ms or 0) / 1000 + line.timeout_s:
+        yield f"its first answer came {settle_s:.2g} s after connecting; settle_ms sets a wait for that"
+
+
+async def _probe_unit(channel: Channel, line: ModbusLine, unit: WiredUnit) -> list[Finding] | Failure:
+    settings, fetcher = unit.settings, BlockFetcher(channel, unit.settings)
     try:
-        blocks = await _record(channel, settings)
+        blocks, misses = await _record(channel, fetcher, line.poll_ms / 1000)
     except Refused as error:
-        fix = await _search(channel, settings, None) or "check address and table against the unit's manual"
-        return [Finding(unit.key, str(error), fix)]
+        fix = "check address and table against the unit's manual"
+        if error.code == 4:
+            fix = "see what the unit itself reports; if it is sound, " + fix
+        return [Finding(unit.key, str(error), await _search(channel, settings, None) or fix)]
     except (NoAnswer, LinkError) as error:
-        line = site.modbus[settings.modbus or ""]
-        other = "tcp://" if line.rtu else "rtu+tcp://"
-        also = "baud, parity and the wiring" if line.device else f"whether the line needs {other}"
-        return [Finding(unit.key, str(error), f"check unit, timeout_ms, {also}")]
+        return error
     text, figures = round_trips([block.arrived - block.earliest for block in blocks])
-    findings = [
-        Finding(unit.key, f"unit {settings.unit} answers, {text}", data=figures),
-        _listing(unit, blocks[-1]),
-    ]
+    findings = [Finding(unit.key, f"unit {settings.unit} answers, {text}", data=figures)]
+    if len(fetcher.parts) > 1:
+        parts = ", ".join(f"{part.start}-{part.stop - 1}" for part in fetcher.parts)
+        findings.append(Finding(unit.key, f"it refuses its block whole, so that is read in parts: {parts}"))
+    if misses:
+        fix = misses[-1].fix or "raise timeout_ms or gap_ms, and check the wiring and for another master"
+        text = f"it answers only {len(blocks)} of {len(blocks) + len(misses)} reads"
+        findings.append(Finding(unit.key, text + (f", as {misses[-1]}" if misses[-1].fix else ""), fix))
+    findings.append(listing(unit, blocks[-1], _judge(settings, blocks[-1:])[0]))
     heard, problem = _judge(settings, blocks)
     if problem:
         findings.append(Finding(unit.key, problem[0], await _search(channel, settings, blocks) or problem[1]))
@@ -70,12 +125,56 @@ async def _probe_unit(channel: Channel, site: Site, unit: WiredUnit) -> list[Fin
     return findings
 
 
-async def _record(channel: Channel, settings: Settings) -> list[Block]:
-    blocks = []
-    for index in range(READS):
-        await asyncio.sleep(PAUSE_S if index else 0)
-        blocks.append(await channel.read(settings.unit, settings.table, settings.block()))
-    return blocks
+async def _record(
+    channel: Channel, fetcher: BlockFetcher, period_s: float
+) -> tuple[list[Block], list[NoAnswer]]:
+    """Polls as the gateway would. The misses are given only if they did not end."""
+    blocks: list[Block] = []
+    misses: list[NoAnswer] = []
+    in_a_row, ends = 0, time.monotonic() + LONGEST_RECORD_S
+    while time.monotonic() < ends or not (blocks or len(misses) >= MISSES):
+        asked = time.monotonic()
+        try:
+            blocks.append(await fetcher.fetch())
+            in_a_row += 1
+        except NoAnswer as miss:
+            misses.append(miss)
+            in_a_row = 0
+            if not blocks and len(misses) >= MISSES:
+                break
+        if in_a_row >= READS and channel.gap.steady and asked - blocks[-in_a_row].latest >= RECORD_S:
+            return blocks, []
+        await asyncio.sleep(asked + period_s - time.monotonic())
+    if not blocks:
+        raise next((miss for miss in reversed(misses) if miss.fix), misses[-1])
+    return blocks, misses if in_a_row < 2 * READS else []
+
+
+async def _round_trip(line: ModbusLine, settings: Settings) -> float | None:
+    """Of one read on a new connection. A refusal is an answer too."""
+    channel = Channel(line, Counter())
+    try:
+        await channel.open()
+        await asyncio.sleep(max(line.gap_s, (line.settle_ms or 0) / 1000))
+        began = time.monotonic()
+        with suppress(Refused):
+            await channel.read(settings.unit, settings.table, settings.block())
+        return time.monotonic() - began
+    except (NoAnswer, LinkError):
+        return None
+    finally:
+        channel.close()
+
+
+def _unanswered(line: ModbusLine, unit: WiredUnit, failure: Failure) -> Finding:
+    other = "tcp://" if line.rtu else "rtu+tcp://"
+    also = "baud, parity and the wiring" if line.device else f"whether the line needs {other}"
+    if isinstance(failure, NoAnswer):
+        return Finding(unit.key, str(failure), failure.fix or f"check unit, and {also}")
+    taken = (
+        "that the adapter is plugged in" if line.device else "that no other client holds its only connection"
+    )
+    return Finding(unit.key, str(failure), f"check {taken}, unit, and {also}")
 
 
 def _judge(settings: Settings, blocks: list[Block]) -> tuple[Heard, Problem | None]:
@@ -99,7 +198,7 @@ async def _search(channel: Channel, settings: Settings, blocks: list[Block] | No
         if moved.address < 0 or moved.block().stop > 65536:
             continue
         try:
-            recording = await _record(channel, moved) if place else blocks
+            recording = (await _record(channel, BlockFetcher(channel, moved), 0.1))[0] if place else blocks
         except (Refused, NoAnswer, LinkError):
             continue
         for order in dict.fromkeys((settings.byte_order, *get_args(ByteOrder))) if recording else ():
@@ -124,42 +223,3 @@ def _places(settings: Settings) -> Iterator[dict[str, object]]:
     for table in ({}, {"table": other_table}):
         for shift in shifts:
             yield {**({"address": settings.address + shift} if shift else {}), **table}
-
-
-def _listing(unit: WiredUnit, block: Block) -> Finding:
-    """Raw registers beside what they decode to: the header, and the newest event."""
-    settings, decoder, reader = unit.settings, Decoder(unit.settings), BlockReader(unit.settings)
-    start = settings.block().start
-    words = struct.unpack(f">{len(block.data) // 2}H", block.data)
-    values = reader.header(block.data)
-    bases = dict.fromkeys(values, settings.address)
-    event, head = None, values.get("head")
-    if isinstance(settings, AxleUnit) and isinstance(head, int):
-        event = reader.event(block.data, head % decoder.counter_wrap, decoder.counter_wrap)
-        bases |= dict.fromkeys(
-            event or (), settings.slot_address(head % decoder.counter_wrap % settings.ring.slots)
-        )
-    rows = [f"{settings.table} registers {start} to {start + len(words) - 1}:"]
-    for name, value in (values | (event or {})).items():
-        quantity = decoder.layout[name]
-        address = bases[name] + (quantity.offset or 0)
-        raw = " ".join(f"{word:04X}" for word in words[address - start :][: quantity.registers])
-        number = value >> quantity.bit & 1 if isinstance(value, int) and quantity.bit is not None else value
-        scaled = ""
-        if quantity.unit and isinstance(number, int | float):
-            scaled = f" = {number * quantity.factor:.10g} {_SI_UNITS.get(name, 's')}"
-        rows.append(f"  {address:>5}  {raw:<9}  {name:<11}  {number}{scaled}")
-    if isinstance(settings, Radar) and decoder.layout["speed"].registers == 2 and values["speed"]:
-        rows.append(f"  speed in each byte order, m/s: {_speed_by_order(settings, block)}")
-    data: dict[str, object] = {"address": start, "registers": list(words)}
-    if heard := _judge(settings, [block])[0]:
-        data["decoded"] = heard[-1][1]._asdict()
-    return Finding(unit.key, "\n".join(rows), data=data)
-
-
-def _speed_by_order(settings: Radar, block: Block) -> str:
-    """Without a clock to check, only the engineer can tell a plausible speed from the true one."""
-    speed, base = settings.layout()["speed"], settings.address - settings.block().start
-    orders = {order: speed.model_copy(update={"byte_order": order}) for order in get_args(ByteOrder)}
-    values = RegisterReader(orders).read(block.data, base)
-    return ", ".join(f"{order} {cast(float, value) * speed.factor:.4g}" for order, value in values.items())

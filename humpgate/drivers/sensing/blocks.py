@@ -15,6 +15,7 @@ class BlockReader:
             self._slot_bases = [settings.slot_address(slot) - start for slot in range(settings.ring.slots)]
             in_slot = {name: layout.pop(name) for name in EVENT_FIELDS if name in layout}
         self._header, self._slot = RegisterReader(layout), RegisterReader(in_slot)
+        self.header_names = set(layout)
         clock = layout.get("time")
         self._clock_start = 2 * (self._base + (clock.offset or 0)) if clock else 0
         self._clock_end = self._clock_start + (2 * clock.registers if clock else 0)
