@@ -20,6 +20,12 @@ def simulate(
         typer.Option(metavar="FILE", help="A hump's first train. By default cuts.csv beside the site file."),
     ] = None,
     as_json: AsJson = False,
+    quirk: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=VALUE]", help="Make the equipment misbehave. A wrong name lists them all."
+        ),
+    ] = None,
 ) -> None:
     """Run software PLCs, sensors and rolling cuts for a site, and a broker if none answers."""
     from humpgate.config.files.cutlist import load_cuts, train_id
@@ -27,10 +33,12 @@ def simulate(
     from humpgate.service.broker.commands import ListTrain
     from humpgate.service.logs import configure_logs
     from humpgate.service.runner import run_until_signalled
+    from humpgate.simulators.wire.quirks import parse_quirks
     from humpgate.simulators.wire.rows import Rows, Truth
     from humpgate.simulators.wire.simulation import simulate_site
 
     site = load_site(site_file)
+    quirks = parse_quirks(quirk or ())
     beside = site_file.with_name("cuts.csv")
     cuts = cuts or (beside if site.hump and beside.exists() else None)
     train = None if cuts is None else ListTrain(id=train_id(cuts), cuts=load_cuts(cuts, site))
@@ -41,5 +49,7 @@ def simulate(
         print(truth.model_dump_json() if as_json else rows.row(truth), flush=True)
 
     run_until_signalled(
-        lambda stop: simulate_site(site, stop, show, seed=seed, heed_permit=not ignore_permit, train=train)
+        lambda stop: simulate_site(
+            site, stop, show, seed=seed, heed_permit=not ignore_permit, train=train, quirks=quirks
+        )
     )

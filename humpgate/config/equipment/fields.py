@@ -1,5 +1,6 @@
 """Where a sensor unit keeps each quantity, and in what form."""
 
+import re
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -24,7 +25,7 @@ class Quantity(Section):
     offset: int | None = Field(default=None, ge=0, le=65535)
     """Modbus: its first register, counted from `address`; for an axle event, from the start of its slot."""
     key: str | None = Field(default=None, min_length=1)
-    """MQTT: its key in the JSON object. Dots lead into nested objects."""
+    """MQTT: its key in the JSON, such as `a.b`, `list.0` or `list[id=x].v`. Left out, the whole payload."""
     type: NumberType | None = None
     """Also sets where a clock or counter wraps. Left out: uint32 for times, int16 for speed, else uint16."""
     byte_order: ByteOrder | None = None
@@ -44,6 +45,11 @@ class Quantity(Section):
         if type(value) is int:
             return {"offset": value}
         return {"key": value} if isinstance(value, str) else value
+
+    @property
+    def path(self) -> list[str]:
+        """The steps of `key`. One in brackets keeps them."""
+        return re.findall(r"\[[^]]*\]|[^.[]+", self.key or "")
 
     @property
     def factor(self) -> float:

@@ -100,7 +100,10 @@ class SensorUnit(Section):
             )
         needed, other = ("offset", "key") if self.modbus else ("key", "offset")
         for name, quantity in self.layout().items():
-            if getattr(quantity, needed) is None or getattr(quantity, other) is not None:
+            is_whole_payload = self.topic and len(self.layout()) == 1
+            if (getattr(quantity, needed) is None and not is_whole_payload) or getattr(
+                quantity, other
+            ) is not None:
                 transport = "Modbus" if self.modbus else "MQTT"
                 raise ValueError(f"fields.{name}: over {transport}, give its {needed} and no {other}")
         if len({(q.wrap, q.factor) for name, q in self.layout().items() if name in CLOCK_FIELDS}) > 1:

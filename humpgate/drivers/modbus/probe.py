@@ -69,12 +69,17 @@ async def _probe(line: ModbusLine, subject: str, units: list[WiredUnit]) -> list
             findings.append(_unanswered(line, unit, report))
         elif trip_s > line.timeout_s + line.read_s(len(unit.settings.block())):
             text = f"unit {unit.settings.unit} answers after {1000 * trip_s:.0f} ms, later than we wait"
-            findings.append(Finding(unit.key, text, f"add timeout_ms = {50 * math.ceil(30 * trip_s)} to [{subject}]"))
+            findings.append(
+                Finding(unit.key, text, f"add timeout_ms = {50 * math.ceil(30 * trip_s)} to [{subject}]")
+            )
         elif may_settle:
             text, fix = "it needs time after connecting", f"add settle_ms = {_SETTLE_MS} to [{subject}]"
             found = Finding(subject, f"{text}. The gateway finds that out; to spare the search, {fix}")
             settled = line.model_copy(update={"settle_ms": _SETTLE_MS})
-            return [Finding(subject, text, fix) if line.device else found, *await _probe(settled, subject, units)]
+            return [
+                Finding(subject, text, fix) if line.device else found,
+                *await _probe(settled, subject, units),
+            ]
         else:
             text = f"unit {unit.settings.unit} answers only after a long silence on the line"
             fix = f"add gap_ms = {_AMPLE['gap_ms']} to [{subject}], then lower it as far as this probe passes"

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections import Counter, deque
+from itertools import islice
 
 from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.errors import InputError
@@ -12,20 +13,22 @@ from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.drivers.mqtt.refusals import BrokerTrouble
 from humpgate.drivers.reconnect import describe
 from humpgate.drivers.sensing.frames import Decoder, Frame, RadarFrame, StatusFrame
+from humpgate.drivers.sensing.payloads import MessageReader, leaves, parse
 from humpgate.drivers.sensing.source import STALE_S
 from humpgate.drivers.sensing.survey import find_faults, find_problem, round_trips, show
-from humpgate.drivers.sensing.values import BadData, MessageReader
+from humpgate.drivers.sensing.values import BadData
 
 LISTEN_S = 2.0
 PINGS = 10
 SHOWN_BYTES = 200
+_MAIN_FIELDS = {"radar": ("speed", "km/h"), "ds2": ("interval", "ms"), "weigher": ("load", "kg")}
 
 
 class _Listener:
     def __init__(self, unit: WiredUnit) -> None:
         self._unit = unit
         self._decoder = Decoder(unit.settings)
-        self._reader = MessageReader(self._decoder.layout)
+        self._reader = MessageReader(unit.settings)
         self._heard: deque[tuple[float, RadarFrame | StatusFrame]] = deque(maxlen=1000)
         self._last: dict[type, tuple[bytes, Frame]] = {}
         self._refused: dict[str, tuple[bytes, str]] = {}
@@ -36,13 +39,13 @@ class _Listener:
             self._counts["retained"] += 1
             return
         try:
-            frame = self._decoder.message(self._reader.read(message.payload))
-            if isinstance(frame, RadarFrame | StatusFrame):
-                self._heard.append((time.monotonic(), frame))
-            self._last[type(frame)] = (message.payload, frame)
+            for frame in map(self._decoder.message, self._reader.read(message.payload)):
+                if isinstance(frame, RadarFrame | StatusFrame):
+                    self._heard.append((time.monotonic(), frame))
+                self._last[type(frame)] = (message.payload, frame)
         except BadData as error:
             self._counts[error.counter] += 1
-            self._refused[error.counter] = (message.payload[:SHOWN_BYTES], str(error))
+            self._refused[error.counter] = (message.payload, str(error))
 
     def findings(self) -> list[Finding]:
         key, settings = self._unit.key, self._unit.settings
@@ -56,7 +59,7 @@ class _Listener:
         ]
         for counter, (raw, reason) in self._refused.items():
             text = f"{self._counts[counter]} messages were refused, as {reason}: {_quote(raw)}"
-            found.append(Finding(key, text, "give the unit's own keys and units in fields"))
+            found.append(Finding(key, text, _fix(self._unit.kind, counter, raw)))
         if self._counts["retained"]:
             fix = "make the unit publish without retain, and clear the topic with an empty retained message"
             found.append(Finding(key, "a retained message waits on its topic; the gateway refuses it", fix))
@@ -73,6 +76,24 @@ class _Listener:
                     Finding(key, text, "make the unit publish at least twice a second, cut or no cut")
                 )
         return found
+
+
+def _fix(kind: str, counter: str, payload: bytes) -> str:
+    if counter == "out_of_range":
+        return "check the unit and scale of that value in fields"
+    try:
+        keys = [key for key, _ in islice(leaves(parse(payload)), 40)]
+    except BadData:
+        return "make the unit publish its own values alone, as JSON or as plain text"
+    name, unit = _MAIN_FIELDS[kind]
+    if keys == [""]:
+        whole = f'fields.{name} = {{ unit = "{unit}" }}'
+        return (
+            f'give the true unit in fields: {whole} for a bare value, with key = "0" for the first of a row'
+        )
+    key = next((key for key in keys if name in key.lower()), "KEY")
+    line = f'fields.{name} = {{ key = "{key}", unit = "{unit}" }}'
+    return f"give its own keys and true units in fields, as in {line}; it has {', '.join(keys) or 'no keys'}"
 
 
 def _quote(payload: bytes) -> str:

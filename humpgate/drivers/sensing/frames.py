@@ -1,5 +1,6 @@
 """Turns a unit's fields into checked frames in SI units. Times are still on the unit's clock."""
 
+import zlib
 from typing import NamedTuple
 
 from humpgate.config.equipment.fields import CLOCK_FIELDS
@@ -158,6 +159,8 @@ class Decoder:
         return value % self._wraps[name]
 
     def _boot(self, values: Values) -> int | None:
+        if not self._strict and type(name := values.get("boot")) is str:
+            return zlib.crc32(name.encode(errors="replace"))
         return self._whole(values, "boot") if "boot" in self.layout else None
 
     def _count(self, values: Values, name: str) -> int | None:

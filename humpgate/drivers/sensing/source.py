@@ -13,7 +13,8 @@ from humpgate.control.events import Event
 from humpgate.drivers.reconnect import REMINDER_S
 from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder
-from humpgate.drivers.sensing.values import BadData, MessageReader, Values
+from humpgate.drivers.sensing.payloads import MessageReader
+from humpgate.drivers.sensing.values import BadData, Values
 
 # A sample or a sign of life that is older than this says nothing about the present.
 STALE_S = 0.5
@@ -81,7 +82,7 @@ class Source(ABC):
         self._counters = counters
         self._decoder = Decoder(settings)
         self._blocks = BlockReader(settings)
-        self._messages = MessageReader(self._decoder.layout)
+        self._messages = MessageReader(settings)
         self._second_ends = -math.inf
         self._allowance = 0
         self._warned_at = -math.inf
@@ -97,9 +98,15 @@ class Source(ABC):
             if retained:
                 raise BadData("retained", "the message is retained, so its age is unknown")
             arrived = self._now()
-            self._on_message(self._messages.read(payload), arrived)
+            readings = self._messages.read(payload)
         except BadData as refusal:
             self._refuse(refusal)
+            return
+        for values in readings:
+            try:
+                self._on_message(values, arrived)
+            except BadData as refusal:
+                self._refuse(refusal)
 
     def settle(self) -> float:
         """Emit what was waiting for time to pass, and say when to be called again. May be infinite."""

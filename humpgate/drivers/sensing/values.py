@@ -1,15 +1,10 @@
-"""Takes a unit's fields, still unscaled, out of a block of registers or a JSON message."""
+"""Takes a unit's fields, still unscaled, out of a block of registers."""
 
-import codecs
 import struct
 from collections.abc import Mapping
 
-from pydantic_core import from_json
-
 from humpgate.config.equipment.fields import Quantity
 
-MAX_PAYLOAD_BYTES = 2048
-MAX_BRACKETS = 32
 STRUCT_CODES = {"uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f"}
 
 Values = dict[str, object]
@@ -42,31 +37,4 @@ class RegisterReader:
             if len(data) < number.size:
                 raise BadData("malformed", "the block is too short")
             values[name] = number.unpack(data[2:] + data[:2] if swapped else data)[0]
-        return values
-
-
-class MessageReader:
-    def __init__(self, layout: Mapping[str, Quantity]) -> None:
-        self._paths = [(name, (quantity.key or "").split(".")) for name, quantity in layout.items()]
-
-    def read(self, payload: bytes) -> Values:
-        """A field that the message lacks, or that is null, is left out."""
-        if len(payload) > MAX_PAYLOAD_BYTES:
-            raise BadData("oversized", f"the message is longer than {MAX_PAYLOAD_BYTES} bytes")
-        if not 0 < payload.count(b"{") <= MAX_BRACKETS - payload.count(b"["):
-            raise BadData(
-                "malformed", f"the message is no JSON object with up to {MAX_BRACKETS} objects and lists"
-            )
-        try:
-            # Firmware in C often sends a string's final zero.
-            document = from_json(payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0"))
-        except ValueError:
-            raise BadData("malformed", "the message is not JSON") from None
-        values: Values = {}
-        for name, path in self._paths:
-            value = document
-            for key in path:
-                value = value.get(key) if type(value) is dict else None
-            if value is not None:
-                values[name] = value
         return values

@@ -10,9 +10,11 @@ from humpgate.config.checks.wiring import is_loopback
 from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.config.errors import JobError
 from humpgate.simulators.wire.ports import LOOPBACK, free_port
+from humpgate.simulators.wire.quirks import Quirks
 
 START_TIMEOUT_S = 30.0
 STOP_TIMEOUT_S = 5.0
+_MOSQUITTO_QUIRKS = {"broker-no-retain": "retain_available false", "broker-no-qos": "max_qos 0"}
 
 
 async def broker_answers(settings: Mqtt) -> bool:
@@ -29,8 +31,12 @@ async def broker_answers(settings: Mqtt) -> bool:
 class Broker:
     """Mosquitto when it is on the PATH, else amqtt. It runs in a process of its own, which ends with ours."""
 
-    def __init__(self, settings: Mqtt | None = None, *, embedded: bool = False) -> None:
+    def __init__(
+        self, settings: Mqtt | None = None, *, embedded: bool = False, quirks: Quirks | None = None
+    ) -> None:
         self.settings = settings or Mqtt(url=f"mqtt://{LOOPBACK}:{free_port()}")
+        self.quirks = {} if quirks is None else quirks
+        """Read at each start."""
         self.url = self.settings.url
         self._host, self.port = self.settings.address
         self._mosquitto = None if embedded else shutil.which("mosquitto")
@@ -54,9 +60,13 @@ class Broker:
             )
         if await broker_answers(self.settings):
             raise JobError(f"port {self.port} is in use; stop what listens there, or change mqtt.url")
+        options = [line for name, line in _MOSQUITTO_QUIRKS.items() if name in self.quirks]
+        if options and not self._mosquitto:
+            raise JobError("the embedded broker has no quirks; put Mosquitto on the PATH")
         self._process = process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", f"{__package__}.broker_process"),
             *(LOOPBACK if self._host == "localhost" else self._host, str(self.port), self._mosquitto or ""),
+            *options,
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.DEVNULL,
             # Ctrl-C must not end it before its clients have said goodbye.

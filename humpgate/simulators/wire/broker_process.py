@@ -28,10 +28,12 @@ def _when_parent_leaves(action: Callable[[], object]) -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-def _run_mosquitto(program: str, host: str, port: str) -> None:
+def _run_mosquitto(program: str, host: str, port: str, options: list[str]) -> None:
     with tempfile.TemporaryDirectory(prefix="humpgate-broker-") as directory:
         config = Path(directory, "mosquitto.conf")
-        config.write_text(_MOSQUITTO_CONFIG.format(host=host, port=port), encoding="utf-8")
+        config.write_text(
+            _MOSQUITTO_CONFIG.format(host=host, port=port) + "\n".join([*options, ""]), encoding="utf-8"
+        )
         with subprocess.Popen([program, "-c", str(config)], stdin=subprocess.DEVNULL) as broker:
             signal.signal(signal.SIGTERM, lambda *_: broker.kill())
             _when_parent_leaves(broker.kill)
@@ -61,8 +63,8 @@ def _run_amqtt(host: str, port: str) -> None:
 
 
 if __name__ == "__main__":
-    _, host, port, mosquitto = sys.argv
+    _, host, port, mosquitto, *options = sys.argv
     if mosquitto:
-        _run_mosquitto(mosquitto, host, port)
+        _run_mosquitto(mosquitto, host, port, options)
     else:
         _run_amqtt(host, port)

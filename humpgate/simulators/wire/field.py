@@ -14,6 +14,7 @@ from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading, Reading
+from humpgate.simulators.wire.quirks import Quirks
 from humpgate.simulators.wire.sensors.encoding import message
 from humpgate.simulators.wire.sensors.modbus_server import serve_line
 from humpgate.simulators.wire.sensors.units import Ds2Unit, RadarUnit, Record, Unit, WeigherUnit
@@ -24,9 +25,12 @@ ALIVE_S = 0.25
 class FieldUnits:
     """Serves while entered with `async with`. Plant time 0 is `epoch` on the monotonic clock."""
 
-    def __init__(self, site: Site, epoch: float, seed: int = 0, listen: str | None = None) -> None:
+    def __init__(
+        self, site: Site, epoch: float, seed: int = 0, listen: str | None = None, quirks: Quirks | None = None
+    ) -> None:
         """`listen` is the address for the Modbus servers, where the site file's is not loopback."""
         self.epoch = epoch
+        self.quirks = {} if quirks is None else quirks
         self.ds2: dict[str, Ds2Unit] = {}
         self.radars: dict[str, RadarUnit] = {}
         self.weighers: dict[str, WeigherUnit] = {}
@@ -46,7 +50,7 @@ class FieldUnits:
         if publishers := [unit for unit in self._units if unit.settings.topic]:
             self._link = MqttLink(site.mqtt.with_login(site.mqtt.simulator_login), "simulated-sensors")
             for unit in publishers:
-                unit.publish = partial(_publish, self._link, unit, unit.settings.layout())
+                unit.publish = partial(_publish, self._link, unit, unit.settings.layout(), self.quirks)
 
     @property
     def up(self) -> bool:
@@ -80,7 +84,7 @@ class FieldUnits:
                     line = self._site.modbus[unit.settings.modbus]
                     servers.setdefault(line.url, (line, []))[1].append(unit)
             for line, units in servers.values():
-                await stack.enter_async_context(serve_line(line, units, self._listen))
+                await stack.enter_async_context(serve_line(line, units, self._listen, self.quirks))
             if self._link is not None:
                 tasks = [asyncio.create_task(job) for job in (self._link.run(), self._say_alive())]
                 stack.push_async_callback(cancel_all, tasks)
@@ -100,6 +104,6 @@ class FieldUnits:
             await asyncio.sleep(ALIVE_S)
 
 
-def _publish(link: MqttLink, unit: Unit, layout: dict[str, Quantity], record: Record) -> None:
+def _publish(link: MqttLink, unit: Unit, layout: dict[str, Quantity], quirks: Quirks, record: Record) -> None:
     if not unit.silent:
-        link.publish(unit.settings.topic or "", message(record, layout))
+        link.publish(unit.settings.topic or "", message(record, layout, as_text="mqtt-text" in quirks))

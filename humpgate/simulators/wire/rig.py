@@ -13,6 +13,7 @@ from humpgate.simulators.plant.plc import PlcProgram
 from humpgate.simulators.plant.readings import Reading
 from humpgate.simulators.wire.field import FieldUnits
 from humpgate.simulators.wire.plc.server import PlcServer
+from humpgate.simulators.wire.quirks import Quirks
 
 # A step's length only delays the readings; their times, and those of the commands, are exact.
 STEP_S = 0.005
@@ -22,14 +23,18 @@ IDLE_STEP_S = 0.02
 class Rig:
     """`async with` starts the servers, and `run` moves the plant."""
 
-    def __init__(self, site: Site, seed: int = 0, conditions: Conditions | None = None) -> None:
+    def __init__(
+        self, site: Site, seed: int = 0, conditions: Conditions | None = None, quirks: Quirks | None = None
+    ) -> None:
         self.site = site
+        self.quirks: Quirks = dict(quirks or {})
+        """Shared with the servers, so change it in place."""
         self.epoch = time.monotonic()
         """The monotonic time at which plant time is 0."""
         self.plant = Plant(site, seed, conditions)
         self.programs = {name: PlcProgram(site, name, self.plant) for name in site.plcs}
         self.servers = {name: PlcServer(site, name, self.programs[name], self.now) for name in site.plcs}
-        self.field = FieldUnits(site, self.epoch, seed)
+        self.field = FieldUnits(site, self.epoch, seed, quirks=self.quirks)
         self.observers: list[Callable[[list[Reading]], None]] = []
         """Called after each step with the truth."""
         self.tamper: Callable[[list[Reading]], list[Reading]] = lambda readings: readings

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import structlog
 
+from humpgate.config.errors import JobError
 from humpgate.config.site import Site
 from humpgate.service.broker.commands import ListTrain
 from humpgate.service.runner import until_first
@@ -15,6 +16,7 @@ from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.wire.arrivals import Arrivals
 from humpgate.simulators.wire.broker import Broker, broker_answers
 from humpgate.simulators.wire.dispatcher import Dispatcher
+from humpgate.simulators.wire.quirks import Quirks
 from humpgate.simulators.wire.rig import Rig
 from humpgate.simulators.wire.rows import Truth
 from humpgate.simulators.wire.trains import Trains
@@ -46,12 +48,15 @@ async def simulate_site(
     seed: int,
     heed_permit: bool = True,
     train: ListTrain | None = None,
+    quirks: Quirks | None = None,
 ) -> None:
     async with AsyncExitStack() as stack:
         if not await broker_answers(site.mqtt):
-            broker = await stack.enter_async_context(Broker(site.mqtt))
+            broker = await stack.enter_async_context(Broker(site.mqtt, quirks=quirks))
             log.info("broker started", kind=broker.kind, url=broker.url)
-        rig = await stack.enter_async_context(Rig(site, seed))
+        elif any(name.startswith("broker-") for name in quirks or ()):
+            raise JobError(f"only the simulators' own broker has quirks; stop the one at {site.mqtt.url}")
+        rig = await stack.enter_async_context(Rig(site, seed, quirks=quirks))
         dispatcher = Dispatcher(site)
         traffic = traffic_for(rig, dispatcher, seed, heed_permit=heed_permit, train=train)
         rig.observers.append(_Scorer(rig, traffic, show).observe)

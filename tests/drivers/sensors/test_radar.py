@@ -145,7 +145,7 @@ def test_own_field_names_in_kilometres_an_hour_with_no_clock():
         (sample(1, 9, speed=10**400), "out_of_range"),
         (sample(1, 9, speed=90), "out_of_range"),
         (sample(1, 9) | {"time_us": -5}, "out_of_range"),
-        (sample(1, 9, speed="4.0"), "malformed"),
+        (sample(1, 9, speed="4.0 km/h"), "malformed"),
         (sample(1, 9, speed=True), "malformed"),
         (sample(1, 9) | {"padding": "x" * 100_000}, "oversized"),
         (b'{"a":' + b"[" * 2000, "malformed"),

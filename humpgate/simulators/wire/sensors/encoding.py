@@ -63,24 +63,47 @@ class RegisterImage:
                     registers[index] |= word
 
 
-def message(record: Record, layout: dict[str, Quantity]) -> str:
-    document: dict[str, Any] = {}
+def message(record: Record, layout: dict[str, Quantity], *, as_text: bool = False) -> str:
+    values: dict[tuple[str, ...], Any] = {}
     for name, value in record.items():
         if (quantity := layout.get(name)) is None:
             continue
-        *parents, key = (quantity.key or "").split(".")
-        table = document
-        for parent in parents:
-            table = table.setdefault(parent, {})
+        key = tuple(quantity.path)
         if isinstance(value, list) or (name in FLAG_FIELDS and quantity.bit is None):
-            table[key] = value
+            values[key] = value
         elif name in FLAG_FIELDS:
-            table[key] = table.get(key, 0) | _integer(name, value, quantity)
+            values[key] = values.get(key, 0) | _integer(name, value, quantity)
         elif name in _MEASURED:
-            table[key] = round(value / quantity.factor, 6)
+            values[key] = round(value / quantity.factor, 6)
         elif quantity.factor > 1e-3 and quantity.unit:
             # A JSON clock in seconds has a fraction.
-            table[key] = round(value / quantity.factor % quantity.wrap, 6)
+            values[key] = round(value / quantity.factor % quantity.wrap, 6)
         else:
-            table[key] = _integer(name, value, quantity)
+            values[key] = _integer(name, value, quantity)
+    document = None
+    for key, plain in values.items():
+        document = _put(
+            document, [*key], json.dumps(plain) if as_text and not isinstance(plain, list) else plain
+        )
     return json.dumps(document)
+
+
+def _put(node: Any, path: list[str], value: object) -> Any:
+    """The node, made where there is none, with the value at the end of the path."""
+    if not path:
+        return value
+    step, *rest = path
+    number = step.strip("[]")
+    if step.startswith("[") and "=" in step:
+        key, _, name = number.partition("=")
+        node = node or []
+        index = next((at for at, item in enumerate(node) if item and item.get(key) == name), len(node))
+        node[index:] = node[index:] or [{key: name}]
+    elif number.removeprefix("-").isdecimal() and len(number) < 4 and not isinstance(node, dict):
+        index, node = int(number), node or []
+        node += [None] * (max(index + 1, -index) - len(node))
+    else:
+        node = node if isinstance(node, dict) else {str(at): item for at, item in enumerate(node or ())}
+        return node | {step: _put(node.get(step), rest, value)}
+    node[index] = _put(node[index], rest, value)
+    return node
