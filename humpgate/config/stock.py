@@ -10,6 +10,9 @@ from humpgate.config.base import Mass, Section, defined_in
 MAX_WAGONS_PER_CUT = 60
 NOMINAL_AIR_MPA = 0.65
 NAMEPLATE_SPEED_MPS = 4.0
+MAX_NUMBER_LENGTH = 32
+
+WagonNumber = Annotated[str, Field(min_length=1, max_length=MAX_NUMBER_LENGTH, pattern=r"^\P{C}*$")]
 
 
 def check_rising(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -45,6 +48,8 @@ class Wagon(Section):
     """A key of `wagon_types`."""
     mass_t: Mass
     """Gross mass."""
+    number: WagonNumber | None = Field(default=None, exclude_if=lambda number: number is None)
+    """The number painted on it. It is only passed on to the results."""
 
 
 class RetarderType(Section):

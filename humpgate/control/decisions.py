@@ -101,6 +101,8 @@ class CutResult(Decision):
     """Standard deviation of `exit_mps` about the true exit speed."""
     weighed: bool = False
     """Whether `mass_t` is a weigher's word."""
+    wagon_numbers: tuple[str | None, ...] = ()
+    """As announced, from the front. Empty when no wagon had one."""
 
 
 @dataclass(frozen=True, slots=True)

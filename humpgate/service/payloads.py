@@ -148,6 +148,8 @@ class Result(Payload):
     """The standard deviation of `exit_mps` about the true exit speed."""
     weighed: bool = False
     """Whether `mass_t` comes from a weigher."""
+    wagon_numbers: tuple[str | None, ...] = ()
+    """As announced, from the front, with null for a wagon that has none. Empty when none has."""
 
 
 class Alarm(Payload):

@@ -1,7 +1,7 @@
 """What a cut is believed to be made of."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from humpgate.config.site import Site
 from humpgate.config.stock import NAMEPLATE_SPEED_MPS, Wagon, WagonType
@@ -26,10 +26,11 @@ class Vehicle:
     mass_t: float
     listed: bool
     """Whether somebody vouched for its mass."""
+    number: str | None = field(default=None, compare=False)
 
 
 def vehicles_of(site: Site, wagons: Iterable[Wagon], *, listed: bool) -> tuple[Vehicle, ...]:
-    return tuple(Vehicle(wagon.type, site.wagon_types[wagon.type], wagon.mass_t, listed) for wagon in wagons)
+    return tuple(Vehicle(w.type, site.wagon_types[w.type], w.mass_t, listed, w.number) for w in wagons)
 
 
 class Consist:

@@ -34,6 +34,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
     to_n_per_kn = 1000 / consist.gravity
     resistance = consist.resistance_n_per_kn((entered.v + exit_mps) / 2) - estimator.pull * to_n_per_kn
     pull_variance = max(0.0, float(estimator.covariance[pulls][:, pulls].sum()))
+    numbers = tuple(vehicle.number for vehicle in cut.expected)
     return CutResult(
         position=context.name,
         cut=cut.id,
@@ -54,6 +55,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
         resistance_n_per_kn=round(resistance, 3),
         resistance_sigma_n_per_kn=round(math.sqrt(pull_variance) * to_n_per_kn, 3),
         commanded=braking.commanded,
+        wagon_numbers=numbers if any(numbers) else (),
     )
 
 

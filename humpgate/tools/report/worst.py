@@ -62,6 +62,7 @@ def _read_curves(shift: Shift, cuts: list[Cut]) -> list[list[Trace]]:
 def _figure(cut: Cut, curve: list[Trace]) -> Markup:
     result = cut.result
     error = f"{number(result.error_mps, '+z.2f')} m/s"
+    numbers = ", ".join(each or "?" for each in result.wagon_numbers)
     caption = tag(
         "figcaption",
         tag("b", f"{result.cut} at {result.position}: "),
@@ -71,6 +72,7 @@ def _figure(cut: Cut, curve: list[Trace]) -> Markup:
             f"{moment(cut.unix_s)} · {len(result.wagons)}-wagon cut of {result.mass_t:.0f} t · "
             f"entry {result.entry_mps:.2f}, target {result.target_mps:.2f}, exit {result.exit_mps:.2f} m/s",
         ),
+        tag("div", f"Wagons {numbers}") if numbers else "",
     )
     return tag(
         "figure", caption, _chart(cut, curve) if curve else note("The journal has no curve of this cut.")
