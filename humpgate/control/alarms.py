@@ -39,6 +39,18 @@ ALARMS = {
         priority="high",
         effect_of=("plc-lost",),
     ),
+    "heartbeat-late": Alarm(
+        "The gateway's heartbeat reached the PLC too late.",
+        "The PLC's watchdog has probably stopped the hump and set the fallback stages for a moment.",
+        "Check the cuts that rolled. `humpgate probe` shows whether the PLC is slow.",
+        effect_of=("plc-lost", "overload"),
+    ),
+    "plc-renewal": Alarm(
+        "The PLC's secure channel must be renewed, and the PLC serves nothing else meanwhile.",
+        "The permit is dropped until no cut rolls and the renewal is done.",
+        "None: it ends by itself. A longer channel lifetime in the PLC makes it rarer.",
+        drops_permit=True,
+    ),
     "plc-node": Alarm(
         "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
         "The permit is dropped; the other nodes are still served.",

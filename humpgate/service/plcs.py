@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from humpgate.config.site import Site
-from humpgate.control.decisions import Decision, PermitWanted, SignalWanted, StagesWanted
+from humpgate.control.decisions import Decision, PermitWanted, PositionState, SignalWanted, StagesWanted
 from humpgate.control.events import Event
 from humpgate.drivers.opcua.driver import PlcDriver
 
@@ -22,6 +22,8 @@ class Plcs:
             self._of_position[decision.position].set_stages(decision.position, decision.stages)
         elif isinstance(decision, PermitWanted):
             self._of_position[decision.position].set_permit(decision.position, decision.permit)
+        elif isinstance(decision, PositionState):
+            self._of_position[decision.position].note_traffic(decision)
         elif isinstance(decision, SignalWanted):
             self._of_signal[decision.name].set_signal(decision.name, decision.value)
 

@@ -1,11 +1,11 @@
 """The nodes of one PLC, worked out from the site file's patterns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from humpgate.config.equipment.node_ids import NodeAddress
-from humpgate.config.equipment.plcs import PLACEHOLDER
+from humpgate.config.equipment.plcs import PLACEHOLDER, NodePart
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
 
@@ -57,6 +57,15 @@ class Point:
     """The name in `Site.signals()`."""
     optional: bool = False
     """Used where it exists."""
+    index: int | None = None
+    """The element, where the node is an array."""
+    bit: int | None = None
+
+    @property
+    def name(self) -> str:
+        """The node, and the part of it that is meant."""
+        element = "" if self.index is None else f"[{self.index}]"
+        return self.node + element + ("" if self.bit is None else f" bit {self.bit}")
 
 
 def plc_points(site: Site, plc_name: str) -> list[Point]:
@@ -118,17 +127,17 @@ class _Mapping:
                 top_stage = self._site.retarder_types[retarder.type].top_stage
             if own is not None:
                 key, pattern = f"{owner}.nodes.{role}", own
-        for stage, text in self._by_stage(key, pattern, top_stage).items():
-            node = _fill(text, names | {"stage": str(stage)})
+        for stage, part in self._by_stage(key, pattern, top_stage).items():
+            node = _fill(part.id, names | {"stage": str(stage)})
             if address := self._address(key, node):
                 kind = _NUMBERS.get(role, bool) if stage is None else bool
-                yield Point(role, node, address, key, kind, role in _WRITTEN, position, index or 0, stage)
+                point = Point(role, node, address, key, kind, role in _WRITTEN, position, index or 0, stage)
+                yield replace(point, index=part.index, bit=part.bit)
 
-    def _by_stage(
-        self, key: str, pattern: str | tuple[str, ...] | bool | None, top: int
-    ) -> dict[int | None, str]:
-        if isinstance(pattern, str):
-            return dict.fromkeys(range(1, top + 1) if "{stage}" in pattern else [None], pattern)
+    def _by_stage(self, key: str, pattern: object, top: int) -> dict[int | None, NodePart]:
+        if isinstance(pattern, str | NodePart):
+            part = _as_part(pattern)
+            return dict.fromkeys(range(1, top + 1) if "{stage}" in part.id else [None], part)
         if not isinstance(pattern, tuple):
             return {}
         if len(pattern) not in (top, top + 1):
@@ -136,7 +145,7 @@ class _Mapping:
                 f"{key}: {len(pattern)} nodes for a retarder with {top} stages; "
                 "list one for each stage from 1, or from 0 if releasing has its own"
             )
-        return dict(enumerate(pattern, start=top + 1 - len(pattern)))
+        return dict(enumerate(map(_as_part, pattern), start=top + 1 - len(pattern)))
 
     def _address(self, key: str, node: str) -> NodeAddress | None:
         try:
@@ -146,22 +155,31 @@ class _Mapping:
             return None
 
 
+def _as_part(node: str | NodePart) -> NodePart:
+    return NodePart(id=node) if isinstance(node, str) else node
+
+
 def _fill(pattern: str, names: Mapping[str, str]) -> str:
     return PLACEHOLDER.sub(lambda found: names[found[1]], pattern)
 
 
+def _overlap(one: Point, other: Point) -> bool:
+    return all(a is None or b is None or a == b for a, b in ((one.index, other.index), (one.bit, other.bit)))
+
+
 def _clashes(points: list[Point]) -> Iterator[str]:
-    first_use: dict[NodeAddress, Point] = {}
+    uses: dict[NodeAddress, list[Point]] = {}
     for point in points:
-        other = first_use.setdefault(point.address, point)
+        uses.setdefault(point.address, []).append(point)
+        other = next(each for each in uses[point.address] if _overlap(each, point))
         # One mode switch or fault flag may well serve several positions.
         shared = not point.written and not other.written and point.role == other.role != "stage_actual"
         if other is point or (shared and point.kind is other.kind):
             continue
         if other.key == point.key:
             yield (
-                f"{point.key}: gives the node {point.node} to several signals; "
+                f"{point.key}: gives the node {point.name} to several signals; "
                 "put {position} or {retarder} in the pattern, or give each its own id"
             )
         else:
-            yield f"{point.key}: the node {point.node} is also {other.key}; give each signal its own node"
+            yield f"{point.key}: the node {point.name} is also {other.key}; give each signal its own node"

@@ -16,10 +16,23 @@ MPA_PER_UNIT = {"MPa": 1.0, "bar": 0.1, "kPa": 0.001, "kgf/cm2": 0.0980665, "psi
 _DEFAULT_PORT = 4840
 
 
-def _node(*placeholders: str, optional: bool = False) -> PlainValidator:
+class NodePart(Section):
+    """A signal that shares its node with others."""
+
+    id: str
+    """The node, spelled like any other."""
+    index: int | None = Field(default=None, ge=0, le=65535, strict=True)
+    """The element of an array, counted from 0."""
+    bit: int | None = Field(default=None, ge=0, le=63, strict=True)
+    """The bit of a word that holds a flag. Bit 0 is the lowest."""
+
+
+def _node(
+    *placeholders: str, optional: bool = False, parts: Literal["none", "index", "any"] = "none"
+) -> PlainValidator:
     """Accept a node id or pattern; also false where optional, and a list where there are stages."""
 
-    def one(value: object, known: tuple[str, ...]) -> str:
+    def whole(value: object, known: tuple[str, ...]) -> str:
         if type(value) is int:
             value = f"i={value}"
         if not isinstance(value, str):
@@ -31,28 +44,49 @@ def _node(*placeholders: str, optional: bool = False) -> PlainValidator:
         NodeAddress.parse(PLACEHOLDER.sub("1", value), "")
         return value
 
+    def one(value: object, known: tuple[str, ...], flag: bool = False) -> str | NodePart:
+        if not isinstance(value, dict):
+            return whole(value, known)
+        if "id" not in value:
+            raise ValueError('give the node too, like { id = "Status", bit = 0 }')
+        part = NodePart.model_validate(value | {"id": whole(value["id"], known)})
+        if part.bit is None and part.index is None:
+            return part.id
+        if parts == "none":
+            raise ValueError(
+                "the gateway writes this signal, and writing a part of a node could undo the PLC's own "
+                "changes to the rest; give it a node of its own"
+            )
+        if part.bit is not None and parts == "index" and not (flag or "{stage}" in part.id):
+            per_stage = ", or list one bit for each stage" if "stage" in known else ""
+            raise ValueError(f"a bit cannot hold a number; remove bit{per_stage}")
+        return part
+
     def check(value: object) -> object:
         if value is None or (value is False and optional):
             return value
         if value is False:
             raise ValueError("the gateway cannot work without this signal; give its node id")
         if isinstance(value, list | tuple) and "stage" in placeholders:
-            return tuple(one(each, ("position", "retarder")) for each in value)
+            return tuple(one(each, ("position", "retarder"), flag=True) for each in value)
         return one(value, placeholders)
 
     return PlainValidator(check)
 
 
-_PositionNode = Annotated[str | Literal[False] | None, _node("position", optional=True)]
-_RetarderNode = Annotated[str | Literal[False] | None, _node("position", "retarder", optional=True)]
+_Read = str | NodePart | Literal[False] | None
+_Permit = Annotated[str | Literal[False] | None, _node("position", optional=True)]
+_PositionNode = Annotated[_Read, _node("position", optional=True, parts="any")]
+_RetarderNode = Annotated[_Read, _node("position", "retarder", optional=True, parts="any")]
+_NumberNode = Annotated[_Read, _node(optional=True, parts="index")]
 _StageCommand = Annotated[str | tuple[str, ...] | None, _node("position", "retarder", "stage")]
 _StageActual = Annotated[
-    str | tuple[str, ...] | Literal[False] | None, _node("position", "retarder", "stage", optional=True)
+    _Read | tuple[str | NodePart, ...], _node("position", "retarder", "stage", optional=True, parts="index")
 ]
 
 
 class PositionNodes(Section):
-    permit: _PositionNode = None
+    permit: _Permit = None
     """This position's permit, or false if it has none."""
     auto: _PositionNode = None
     """Its mode switch, or false if it has none."""
@@ -72,11 +106,11 @@ class RetarderNodes(Section):
 class PlcNodes(Section):
     heartbeat: Annotated[str, _node()] = "Gateway.Heartbeat"
     """An integer that the gateway keeps changing."""
-    echo: Annotated[str | Literal[False] | None, _node(optional=True)] = None
+    echo: _NumberNode = None
     """The program's copy of the heartbeat, or false. By default `Gateway.Echo`, if the PLC has that node."""
-    air_pressure: Annotated[str | Literal[False], _node(optional=True)] = "Air.Pressure"
+    air_pressure: _NumberNode = "Air.Pressure"
     """The air supply, or false if it is not measured."""
-    permit: _PositionNode = "{position}.Permit"
+    permit: _Permit = "{position}.Permit"
     """Pattern for the permits, or false."""
     auto: _PositionNode = "{position}.Auto"
     """Pattern for the mode switches, or false: always automatic."""

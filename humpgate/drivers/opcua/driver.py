@@ -12,16 +12,21 @@ import structlog
 
 from humpgate.config.equipment.plc_points import Point, plc_points, value_for
 from humpgate.config.site import Site
-from humpgate.control.events import Event, PlcLink
-from humpgate.drivers.opcua.dialer import Dialer
+from humpgate.control.decisions import PositionState
+from humpgate.control.events import Event, PlcLink, Trouble
+from humpgate.drivers.opcua.connection.dialer import Dialer
+from humpgate.drivers.opcua.connection.renewal import Traffic, keep_renewing
 from humpgate.drivers.opcua.exchange import Exchange
 from humpgate.drivers.opcua.heartbeat import WAITING_LOOKS_S, Heartbeat, Verdict
 from humpgate.drivers.opcua.image import Image
+from humpgate.drivers.opcua.late_beats import LateBeats
 from humpgate.drivers.reconnect import LinkError, Reconnector, describe
 
 RIVAL = "another gateway's heartbeat is moving on the PLC, so this one writes nothing"
 _LONGEST_UNWATCHED_S = 0.2
 _SLOW_LOOKS = 3
+# For so many beats after taking over, even a slow PLC is looked at before each: a rival is likeliest then.
+_WARY_BEATS = 12
 
 log = structlog.get_logger()
 
@@ -43,6 +48,10 @@ class PlcDriver:
         self._dialer = Dialer(plc_name, self._plc)
         self._link = Reconnector(f"plcs.{plc_name}")
         self._heartbeat = Heartbeat(self._plc.heartbeat_ms / 1000, self._plc.watchdog_ms / 1000, Random())
+        self._late_beats = LateBeats(self._plc.watchdog_ms / 1000, self._tell_late)
+        self._traffic: dict[str, Traffic] = {}
+        self._troubles: dict[str, str] = {}
+        self._wary_until = 0.0
         self._levels: dict[Point, float] = {}
         self._exchange: Exchange | None = None
         self._beat_due = False
@@ -68,6 +77,10 @@ class PlcDriver:
 
     def set_signal(self, name: str, value: float) -> None:
         self._set({p: value for p in self._image.at("signal") if p.signal == name and p.written})
+
+    def note_traffic(self, state: PositionState) -> None:
+        """The secure channel is renewed while no cut is near."""
+        self._traffic[state.position] = "rolling" if state.cut else "announced" if state.queued else "none"
 
     def beat(self) -> None:
         """The control loop is healthy. Nothing else moves the heartbeat."""
@@ -106,23 +119,40 @@ class PlcDriver:
 
     async def _connect(self) -> None:
         async with self._dialer.session() as session:
-            exchange = Exchange(session, self._plc, self._points, self._levels, self._image, self.counters)
+            exchange = Exchange(
+                session,
+                self._plc,
+                self._points,
+                self._levels,
+                self._image,
+                self.counters,
+                self._late_beats.landed,
+            )
             self._heartbeat.reconnected()
             self._exchange = exchange
             try:
-                await exchange.run(self._supervise)
+                await exchange.run(
+                    self._supervise, keep_renewing(session, self._plc, self._busiest, self._hold)
+                )
             except Exception as error:
                 # Say so now: taking leave of a frozen PLC takes a while.
                 self._tell_link(False, describe(error))
                 raise
             finally:
                 self._exchange = None
+                self._late_beats.expect_none()
 
     async def _supervise(self, exchange: Exchange) -> NoReturn:
         """Look at the heartbeat node before each beat: it shows a rival, a reset and a dead link alike."""
-        loop, watchdog_s, slow_looks = asyncio.get_running_loop(), self._plc.watchdog_ms / 1000, 0
+        watchdog_s, slow_looks, asked_at = self._plc.watchdog_ms / 1000, 0, 0.0
         while True:
             self._wake.clear()
+            if self._spares_looks(exchange):
+                self._act_on("ours", exchange)
+                if time.monotonic() < asked_at + exchange.session.pace.look_s - self._plc.heartbeat_ms / 2000:
+                    await self._pause()
+                    continue
+                await self._let_writes_pass(exchange)
             asked_at = time.monotonic()
             value = await exchange.audit()
             if not self._shadow and time.monotonic() > asked_at + watchdog_s:
@@ -135,19 +165,37 @@ class PlcDriver:
             if verdict != "watching":
                 self._link.mark_up()
                 self._act_on(verdict, exchange)
-            # The timer keeps the link watched when no beat comes, and makes taking over prompt.
-            pause_s = _LONGEST_UNWATCHED_S if self.up else WAITING_LOOKS_S
-            timer = loop.call_at(min(loop.time() + pause_s, self._heartbeat.next_look), self._wake.set)
-            try:
-                await self._wake.wait()
-            finally:
-                timer.cancel()
+            await self._pause()
+
+    async def _pause(self) -> None:
+        # The timer keeps the link watched when no beat comes, and makes taking over prompt.
+        loop, pause_s = asyncio.get_running_loop(), _LONGEST_UNWATCHED_S if self.up else WAITING_LOOKS_S
+        timer = loop.call_at(min(loop.time() + pause_s, self._heartbeat.next_look), self._wake.set)
+        try:
+            await self._wake.wait()
+        finally:
+            timer.cancel()
+
+    def _spares_looks(self, exchange: Exchange) -> bool:
+        """A slow PLC has no time for a look before each beat. While our beats keep the right to write, none
+        is needed. In a renewal it is, so that a look gets stuck behind it and not a write."""
+        session, now = exchange.session, time.monotonic()
+        if not self.up or session.renewing or session.pace.look_s <= self._plc.heartbeat_ms / 1000:
+            return False
+        steady = now > self._wary_until and not exchange.writer.claiming and self._heartbeat.next_look > now
+        return self._shadow or (steady and self.commands)
+
+    async def _let_writes_pass(self, exchange: Exchange) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(self._plc.heartbeat_ms / 1000, _LONGEST_UNWATCHED_S)):
+                await exchange.writer.idle.wait()
 
     def _act_on(self, verdict: Verdict, exchange: Exchange) -> None:
         if verdict == "rival":
             if self._last_told != (False, RIVAL):
                 log.warning(RIVAL, link=f"plcs.{self._name}")
                 exchange.stand_by()
+                self._late_beats.expect_none()
                 self._tell_link(False, RIVAL)
                 exchange.follow()
             return
@@ -155,6 +203,7 @@ class PlcDriver:
             # The core hears the fresh state, and answers with its levels, before anything is written.
             self._tell_link(True, "")
             exchange.take_over()
+            self._wary_until = time.monotonic() + _WARY_BEATS * self._plc.heartbeat_ms / 1000
         elif verdict == "reset":
             self.counters["resets"] += 1
             exchange.writer.start()
@@ -162,6 +211,26 @@ class PlcDriver:
             self._beat_due = False
             exchange.beat(self._heartbeat)
         exchange.writer.repair()
+
+    def _busiest(self) -> Traffic:
+        kinds: tuple[Traffic, ...] = ("rolling", "announced")
+        return next((kind for kind in kinds if kind in self._traffic.values()), "none")
+
+    def _hold(self, held: bool) -> None:
+        self._tell_trouble("plc-renewal", "its secure channel is slow to renew" if held and self.up else "")
+
+    def _tell_late(self, late: bool) -> None:
+        self.counters["late_beats"] += late
+        renewing = self._exchange is not None and self._exchange.session.renewing
+        detail = (
+            f"no beat for {self._plc.watchdog_ms} ms" + renewing * ", while the secure channel was renewed"
+        )
+        self._tell_trouble("heartbeat-late", detail if late else "")
+
+    def _tell_trouble(self, kind: str, detail: str) -> None:
+        if detail != self._troubles.get(kind, ""):
+            self._troubles[kind] = detail
+            self._emit(Trouble(time.monotonic(), kind, bool(detail), self._name, detail))
 
     def _tell_link(self, up: bool, detail: str) -> None:
         if self._last_told != (up, detail):

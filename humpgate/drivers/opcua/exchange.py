@@ -2,13 +2,16 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
+from dataclasses import replace
 from itertools import count
 from typing import NoReturn, Self
 
 from humpgate.config.equipment.plc_points import Point
 from humpgate.config.equipment.plcs import Plc
-from humpgate.drivers.opcua.codec import Reading
+from humpgate.drivers.opcua.connection.codec import Reading, target
+from humpgate.drivers.opcua.connection.refusals import Refusal
+from humpgate.drivers.opcua.connection.session import Session
 from humpgate.drivers.opcua.heartbeat import Heartbeat
 from humpgate.drivers.opcua.image import Image
 from humpgate.drivers.opcua.nodes import (
@@ -16,10 +19,9 @@ from humpgate.drivers.opcua.nodes import (
     Node,
     find_nodes,
     read_only,
+    registered,
 )
 from humpgate.drivers.opcua.reader import Reader
-from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import SERVER_STATE, Session
 from humpgate.drivers.opcua.subscription import Readings
 from humpgate.drivers.opcua.writer import Writer
 from humpgate.drivers.reconnect import LinkError
@@ -39,8 +41,11 @@ class Exchange:
         levels: Mapping[Point, float],
         image: Image,
         counters: Counter[str],
+        on_beat: Callable[[float], None],
     ) -> None:
-        self._session, self._points, self._levels = session, points, levels
+        """`on_beat` hears that the PLC took a beat, and when that was sent."""
+        self._on_beat = on_beat
+        self.session, self._points, self._levels = session, points, levels
         self._image, self._counters = image, counters
         self._pulse = next(iter(image.at("heartbeat")), None)
         self._echo = next(iter(image.at("echo")), None)
@@ -51,10 +56,12 @@ class Exchange:
         self._telling = False
         self._permits_on_plc: dict[Point, float | None] = {}
 
-    async def run(self, supervise: Callable[[Self], Awaitable[NoReturn]]) -> None:
+    async def run(
+        self, supervise: Callable[[Self], Awaitable[NoReturn]], renewing: Coroutine[None, None, None]
+    ) -> None:
         """Raises when the link fails."""
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._session.renew_channel())
+            tasks.create_task(renewing)
             await self._find(self._points)
             tasks.create_task(self.writer.run())
             tasks.create_task(self._reader.listen())
@@ -81,8 +88,8 @@ class Exchange:
     async def audit(self) -> float:
         """Prove that the link lives and the program runs, and give the heartbeat node's value."""
         anchors = [point for point in (self._echo, self._pulse) if point and point in self._nodes]
-        state, *found = await self._reader.audit([SERVER_STATE, *(self._nodes[p].target for p in anchors)])
-        readings = dict(zip(anchors, found, strict=True))
+        found, state = await self._reader.audit(anchors)
+        readings = dict(found)
         reading = readings.pop(self._pulse) if self._pulse in readings else Reading(None)
         # Not any flaw: a node that nobody has written yet may hold nothing at all.
         if self._pulse and reading.flaw.startswith(("BadNode", "BadComm", "BadNoComm")):
@@ -118,8 +125,8 @@ class Exchange:
                 self.writer.write(point for point in lacking if point.written)
 
     async def _find(self, points: Sequence[Point]) -> None:
-        readings, refusals = {}, []
-        for point, found in (await find_nodes(self._session, points)).items():
+        readings, refusals, new = {}, [], {}
+        for point, found in (await find_nodes(self.session, points)).items():
             if isinstance(found, Node) and point.role == "permit":
                 self._permits_on_plc[point] = found.first_reading.number
             if isinstance(found, Node) and point.written and not found.writable:
@@ -137,7 +144,12 @@ class Exchange:
             # A refused level stays a problem until a write of it succeeds.
             if point not in self._nodes or point not in self._levels:
                 self._image.set_problem(point, None)
-            self._nodes[point] = found
+            if point in self._nodes:
+                # By its plain id from now on: a registered one may not outlive a change of the program.
+                self._nodes[point] = found
+            else:
+                new[point] = found
+        self._nodes |= await registered(self.session, new)
         if refusals and not self._nodes:
             raise refusals[0]
         self._take(readings)
@@ -152,16 +164,20 @@ class Exchange:
                     self._permits_on_plc[point] = value
             elif value is None:
                 self._counters["bad_values"] += 1
-                self._image.set_problem(point, f"{point.node} has no good value ({reading.flaw})")
+                self._image.set_problem(point, f"{point.name} has no good value ({reading.flaw})")
+                if reading.flaw.startswith("BadNodeId"):
+                    self._nodes[point] = replace(self._nodes[point], target=target(self._nodes[point].id))
             else:
                 self._image.set_value(point, value)
         if self._telling:
             self._image.tell()
 
-    def _written(self, point: Point, flaw: str) -> None:
+    def _written(self, point: Point, flaw: str, sent_at: float) -> None:
         problem = f"the PLC refuses writes to {point.node} ({flaw})" if flaw else None
         if problem and point is self._pulse:
             raise LinkError(problem)
+        if point is self._pulse:
+            self._on_beat(sent_at)
         if problem or point in self._image.problems:
             self._image.set_problem(point, problem)
             if self._telling:

@@ -22,6 +22,9 @@ def implausible(site: Site, plc_name: str, point: Point, value: float) -> str | 
         # An empty line may read a little under zero.
         if not -0.1 <= value * MPA_PER_UNIT[unit] <= MOST_AIR_MPA:
             return f"which is no air pressure in {unit}"
+    # Some PLCs write true as all ones.
+    if point.kind is bool and value not in (0, 1, -1, 0xFFFF, 0xFFFF_FFFF):
+        return "which is no flag, but perhaps a word of them"
     if point.role == "stage_actual" and point.stage is None:
         retarder = site.positions[point.position].retarders[point.retarder]
         if not 0 <= value <= site.retarder_types[retarder.type].top_stage:
@@ -52,9 +55,11 @@ class Image:
 
     def set_value(self, point: Point, value: float) -> None:
         if why := implausible(self._site, self._name, point, value):
-            self.set_problem(point, f"{point.node} holds a value {why}")
-            return
-        self.set_problem(point, None)
+            self.set_problem(point, f"{point.name} holds a value {why}")
+            if point.role != "fault":  # which may be an error code, and then still counts
+                return
+        else:
+            self.set_problem(point, None)
         if self._values.get(point) != value:
             self._values[point] = value
             self._changed[point.position] = None

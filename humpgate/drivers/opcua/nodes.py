@@ -1,15 +1,15 @@
 """Finds the site file's nodes on a server, and converts values to and from their types."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from asyncua import ua
 
 from humpgate.config.equipment.plc_points import Point
-from humpgate.drivers.opcua import codec
-from humpgate.drivers.opcua.codec import Reading
-from humpgate.drivers.opcua.refusals import Refusal
-from humpgate.drivers.opcua.session import Session
+from humpgate.drivers.opcua.connection import codec
+from humpgate.drivers.opcua.connection.codec import Reading
+from humpgate.drivers.opcua.connection.refusals import Refusal
+from humpgate.drivers.opcua.connection.session import Session
 
 _TYPE = ua.VariantType
 INTEGER_RANGES = {
@@ -29,6 +29,7 @@ _FITTING = {
 }
 _BUILT_IN = {ua.NodeId(each.value): each for each in _TYPE}
 _ATTRIBUTES = (ua.AttributeIds.Value, ua.AttributeIds.DataType, ua.AttributeIds.UserAccessLevel)
+BITS = {kind: (high - low).bit_length() for kind, (low, high) in INTEGER_RANGES.items()}
 _WRITABLE = 1 << ua.AccessLevel.CurrentWrite
 
 
@@ -40,6 +41,7 @@ class MissingNode(Refusal):
 class Node:
     id: ua.NodeId
     target: bytes
+    """For reads and writes: by its registered id, once it has one."""
     type: ua.VariantType
     writable: bool
     first_reading: Reading
@@ -56,7 +58,9 @@ class Node:
 
 
 async def namespaces(session: Session) -> list[str]:
-    (listing,) = await session.inspect([codec.target(ua.NodeId(ua.ObjectIds.Server_NamespaceArray))])
+    (listing,) = await session.inspect(
+        [(ua.NodeId(ua.ObjectIds.Server_NamespaceArray), ua.AttributeIds.Value)]
+    )
     return list(listing.Value.Value or ()) if listing.Value is not None else []
 
 
@@ -73,11 +77,42 @@ async def find_nodes(session: Session, points: Sequence[Point]) -> dict[Point, N
         else:
             fix = f"set namespace to one of {uris[1:]}"
             found[point] = Refusal(f"the PLC has no namespace {namespace!r}", fix)
-    wanted = [codec.target(node, attribute) for node in ids.values() for attribute in _ATTRIBUTES]
-    answers = iter(await session.inspect(wanted))
-    for point, node in ids.items():
-        found[point] = _judge(point, node, next(answers), next(answers), next(answers))
-    return found
+    distinct = list(dict.fromkeys(ids.values()))
+    answers = iter(await session.inspect([(node, each) for node in distinct for each in _ATTRIBUTES]))
+    attributes = {node: [next(answers) for _ in _ATTRIBUTES] for node in distinct}
+    return found | {point: _judge(point, node, *attributes[node]) for point, node in ids.items()}
+
+
+async def registered(session: Session, nodes: Mapping[Point, Node]) -> dict[Point, Node]:
+    ids = list(dict.fromkeys(node.id for node in nodes.values()))
+    handles = dict(zip(ids, await session.register(ids), strict=True))
+    return {point: replace(node, target=codec.target(handles[node.id])) for point, node in nodes.items()}
+
+
+def part_of(whole: Reading, point: Point) -> Reading:
+    """Arrays are read whole, since many servers ignore a range of indexes."""
+    reading = whole
+    if point.index is not None and whole.items is not None:
+        within = point.index < len(whole.items)
+        reading = Reading.of(whole.items[point.index]) if within else Reading(None, "the array is too short")
+    elif point.index is not None and whole.number is not None:
+        return Reading(None, "no array")
+    if point.bit is None or reading.number is None:
+        return reading
+    return Reading(bool(int(reading.number) >> point.bit & 1))
+
+
+def line_for(point: Point, **part: int) -> str:
+    """The line of the site file that maps a part of this point's node."""
+    keys = ({} if point.index is None else {"index": point.index}) | part
+    quoted = f"'{point.node}'" if '"' in point.node else f'"{point.node}"'
+    table = f"{{ id = {quoted}, {', '.join(f'{key} = {value}' for key, value in keys.items())} }}"
+    if not point.position:
+        return f"nodes.{point.role} = {table} under [{point.key.rpartition('.nodes.')[0]}]"
+    if point.role in ("auto", "occupied"):
+        return f"nodes.{point.role} = {table} under [positions.{point.position}]"
+    entry = f"retarder {point.retarder + 1} of [positions.{point.position}]"
+    return f"nodes.{point.role} = {table if point.stage is None else f'[{table}, ...]'} in {entry}"
 
 
 def read_only(point: Point) -> Refusal:
@@ -99,12 +134,44 @@ def _judge(
         kind = _BUILT_IN.get(declared.Value.Value, kind)
     if kind == _TYPE.Null:
         return Refusal(f"{point.node} cannot be read ({reading.flaw})", "check its access rights in the PLC")
+    if kind == _TYPE.ByteString and point.index is not None:  # as some PLCs show an ARRAY OF BYTE
+        kind = _TYPE.Byte
+    if refusal := _wrong_shape(point, kind, reading) or _wrong_type(point, kind):
+        return refusal
+    rights = Reading.in_data(access).number
+    writable = rights is None or bool(int(rights) & _WRITABLE)
+    return Node(node, codec.target(node), kind, writable, part_of(reading, point))
+
+
+def _wrong_shape(point: Point, kind: ua.VariantType, whole: Reading) -> Refusal | None:
+    if whole.items is None:
+        if point.index is None or whole.number is None:
+            return None
+        fix = "write bit in place of index" if kind in BITS and point.kind is bool else "remove index"
+        return Refusal(f"{point.node} is one {kind.name}, and no array", f"{fix} in {point.key}")
+    cause = f"{point.node} is an array of {len(whole.items)} {kind.name}"
+    if point.written or point.role == "signal":
+        return Refusal(cause, f"give {point.key} a node of its own in the PLC")
+    if point.index is None:
+        keys = (
+            {"index": point.bit or 0}
+            if kind == _TYPE.Boolean or point.bit is None
+            else {"index": 0, "bit": point.bit}
+        )
+        return Refusal(cause, f"name the element, counted from 0: {line_for(point, **keys)}")
+    if point.index >= len(whole.items):
+        return Refusal(f"{cause}, with no element {point.index}", f"count the index in {point.key} from 0")
+    return None
+
+
+def _wrong_type(point: Point, kind: ua.VariantType) -> Refusal | None:
     needed, fitting = _FITTING[point.kind]
-    if kind not in fitting or isinstance(variant.Value, list):
-        held = f"{kind.name}{' array' if isinstance(variant.Value, list) else ''}"
+    if kind not in fitting:
         fix = f"change its type in the PLC, or correct {point.key}"
         if kind == _TYPE.Boolean and point.role.startswith("stage"):
             fix = f"for one Boolean per stage, put {{stage}} in {point.key} or give it a list"
-        return Refusal(f"{point.node} has the type {held}, where {needed} is needed", fix)
-    rights = Reading.in_data(access).number
-    return Node(node, codec.target(node), kind, rights is None or bool(int(rights) & _WRITABLE), reading)
+        return Refusal(f"{point.name} has the type {kind.name}, where {needed} is needed", fix)
+    if point.bit is not None and point.bit >= BITS.get(kind, 1):
+        fix = f"count the bit in {point.key} from 0" if kind in BITS else f"remove bit from {point.key}"
+        return Refusal(f"{point.node} has the type {kind.name}, with no bit {point.bit}", fix)
+    return None

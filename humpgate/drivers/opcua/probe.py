@@ -1,6 +1,7 @@
 """Tries a PLC without writing to it."""
 
 import asyncio
+import math
 import statistics
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,22 +13,27 @@ from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
-from humpgate.drivers.opcua.codec import target
-from humpgate.drivers.opcua.dialer import Dialer
+from humpgate.drivers.opcua.connection.codec import Reading
+from humpgate.drivers.opcua.connection.dialer import Dialer
+from humpgate.drivers.opcua.connection.pace import BUSY_SHARE
+from humpgate.drivers.opcua.connection.refusals import Refusal
+from humpgate.drivers.opcua.connection.renewal import is_slow
+from humpgate.drivers.opcua.connection.session import HANDSHAKE_S, SERVER_STATE, SETUP_S, Session
 from humpgate.drivers.opcua.image import implausible
 from humpgate.drivers.opcua.nodes import (
+    BITS,
     MissingNode,
     Node,
     find_nodes,
+    line_for,
     namespaces,
+    part_of,
     read_only,
 )
-from humpgate.drivers.opcua.refusals import Refusal
 from humpgate.drivers.opcua.run_state import STILL_S, is_copy, server_not_running
-from humpgate.drivers.opcua.session import SERVER_STATE, SETUP_S, Session
 from humpgate.drivers.reconnect import describe
 
-_LONGEST_S = 30
+_LONGEST_S = 4 * HANDSHAKE_S
 _ROUND_TRIPS = 20
 # At 1 m/s² of braking, each 10 ms of varying delay is 0.01 m/s of exit error.
 _SLOW_MS = 50
@@ -42,12 +48,15 @@ async def probe_plc(site: Site, plc_name: str) -> list[Finding]:
     except InputError as error:
         findings += _from_lines(error)
     try:
-        async with asyncio.timeout(_LONGEST_S), Dialer(plc_name, plc).session() as session:
+        # More patient than the gateway, so that a slow PLC is called slow, and not silent.
+        dialer = Dialer(plc_name, plc, timeout_s=max(SETUP_S, plc.timeout_ms / 1000))
+        async with asyncio.timeout(_LONGEST_S), dialer.session() as session:
             findings.append(Finding(subject, _greeting(plc)))
             found = await find_nodes(session, points)
             findings += await _node_findings(site, plc_name, session, found)
             findings += _values(subject, found)
-            findings.append(await _round_trip(subject, session))
+            findings += _renewal(subject, plc, session)
+            findings += await _speed(subject, plc, session, dialer.greeting_s)
             if points and isinstance(pulse := found[points[0]], Node):
                 findings += await _program(subject, plc, session, pulse, found)
     except InputError as error:
@@ -90,11 +99,16 @@ def _flaw(site: Site, plc_name: str, point: Point, node: Node) -> Refusal | None
     if point.written:
         return None if node.writable else read_only(point)
     if (value := node.first_reading.number) is None:
-        cause = f"{point.node} has no good value ({node.first_reading.flaw})"
+        cause = f"{point.name} has no good value ({node.first_reading.flaw})"
         return Refusal(cause, "check that the PLC runs, and that its program sets this node")
     if why := implausible(site, plc_name, point, value):
         key = f"plcs.{plc_name}.air_pressure_unit" if point.role == "air_pressure" else point.key
-        return Refusal(f"{point.node} holds {value:g}, {why}", f"correct {key}")
+        fix = f"correct {key}"
+        if point.kind is bool:
+            bits = [bit for bit in range(64) if int(value) % 2 ** BITS[node.type] >> bit & 1]
+            why += f" (bits set: {', '.join(map(str, bits))})"
+            fix = f"name the flag's bit, like {line_for(point, bit=0)}"
+        return Refusal(f"{point.name} holds {value:.10g}, {why}", fix)
     return None
 
 
@@ -106,11 +120,11 @@ async def _look_nearby(session: Session, missing: Sequence[Point]) -> dict[Point
             bare = name.replace('"', "")
             for spelling in dict.fromkeys([name, bare, ".".join(f'"{part}"' for part in bare.split("."))]):
                 guesses += [(point, spelling, index) for index in range(1, len(uris))]
-    classes = [target(ua.NodeId(name, index), ua.AttributeIds.NodeClass) for _, name, index in guesses]
+    classes = [(ua.NodeId(name, index), ua.AttributeIds.NodeClass) for _, name, index in guesses]
     return {
         point: f"the PLC has {name} in the namespace {uris[index]}; correct namespace or {point.key}"
-        for (point, name, index), answer in zip(guesses, await session.read(classes), strict=True)
-        if answer.number is not None
+        for (point, name, index), answer in zip(guesses, await session.inspect(classes), strict=True)
+        if Reading.in_data(answer).number is not None
     }
 
 
@@ -119,25 +133,57 @@ def _values(subject: str, found: Mapping[Point, Node | Refusal]) -> Iterator[Fin
     for point, each in found.items():
         if isinstance(each, Node) and (value := each.first_reading.number) is not None:
             owner = f"positions.{point.position}" if point.position else subject
-            shown.setdefault(owner, {})[point.node] = round(value, 4) if isinstance(value, float) else value
+            shown.setdefault(owner, {})[point.name] = round(value, 4) if isinstance(value, float) else value
     for owner, values in shown.items():
         yield Finding(owner, ", ".join(f"{node} = {value}" for node, value in values.items()), data=values)
 
 
-async def _round_trip(subject: str, session: Session) -> Finding:
-    times_ms = []
-    for _ in range(_ROUND_TRIPS):
+def _renewal(subject: str, plc: Plc, session: Session) -> Iterator[Finding]:
+    if plc.secure:
+        took_s, lifetime_s = session.handshake_s, min(session.lifetime_s, 1e9)
+        text = f"the secure channel opens in {took_s:.2f} s, and lasts {lifetime_s / 60:.3g} min"
+        data: dict[str, object] = {"handshake_s": round(took_s, 3), "channel_lifetime_s": lifetime_s}
+        if not is_slow(took_s, plc):
+            yield Finding(subject, text, data=data)
+            return
+        fix = "the gateway renews it while no cut is near; give it the longest lifetime that the PLC allows"
+        yield Finding(subject, f"{text}; a renewal as slow may trip the watchdog", fix, data, warning=True)
+
+
+async def _speed(subject: str, plc: Plc, session: Session, greeting_s: float) -> list[Finding]:
+    times_ms: list[float] = []
+    while len(times_ms) < _ROUND_TRIPS and sum(times_ms) < SETUP_S * 1000:
         started = time.monotonic()
         await session.read([SERVER_STATE])
         times_ms.append((time.monotonic() - started) * 1000)
     median, longest = statistics.median(times_ms), max(times_ms)
     fix = "every command is this late; shorten the path, or give the PLC more time for communication"
-    return Finding(
-        subject,
-        f"round trip {median:.1f} ms, at most {longest:.1f} ms",
-        fix if median > _SLOW_MS else None,
-        {"round_trip_ms": round(median, 2), "longest_round_trip_ms": round(longest, 2)},
-    )
+    findings = [
+        Finding(
+            subject,
+            f"round trip {median:.1f} ms, at most {longest:.1f} ms",
+            fix if median > _SLOW_MS else None,
+            {"round_trip_ms": round(median, 2), "longest_round_trip_ms": round(longest, 2)},
+        )
+    ]
+    if (slowest := max(longest, greeting_s * 1000)) > plc.timeout_ms:
+        text = f"the PLC took {slowest:.0f} ms to answer, and the gateway gives up after {plc.timeout_ms} ms"
+        findings.append(
+            Finding(subject, text, f"set timeout_ms = {_round_up(2 * slowest, 100)} under [{subject}]")
+        )
+    if median > BUSY_SHARE * plc.heartbeat_ms:
+        beat_ms = _round_up(median / (BUSY_SHARE - 0.1), 50)
+        text = (
+            "if it serves one request at a time, the heartbeat keeps it busy, and commands wait behind that"
+        )
+        times = f"heartbeat_ms = {beat_ms} and watchdog_ms = {max(plc.watchdog_ms, 6 * beat_ms)}"
+        fix = f"set {times} under [{subject}], and the same watchdog time in the PLC's program"
+        findings.append(Finding(subject, text, fix, warning=True))
+    return findings
+
+
+def _round_up(value: float, step: int) -> int:
+    return math.ceil(value / step) * step
 
 
 async def _program(
@@ -154,8 +200,8 @@ async def _program(
     if why := server_not_running(state.number):
         findings.append(Finding(subject, f"the PLC's program does not run: {why}", "put the PLC in RUN"))
     elif point and isinstance(echo, Node):
-        copy = copies[0].number
-        if copies[0] == echo.first_reading and copy is not None and not is_copy(copy, beat.number or 0):
+        copy = part_of(copies[0], point).number
+        if copy == echo.first_reading.number and copy is not None and not is_copy(copy, beat.number or 0):
             cause = f"{point.node} stands still at {copy:.0f}, and is no copy of the heartbeat"
             fix = "put the PLC in RUN; if it runs, have its program copy the heartbeat there in each scan"
             findings.append(Finding(point.key, cause, fix))

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import NoReturn
 
 from humpgate.config.equipment.plc_points import Point
-from humpgate.drivers.opcua.codec import status_flaw
+from humpgate.drivers.opcua.connection.codec import status_flaw
+from humpgate.drivers.opcua.connection.session import Sent, Session
 from humpgate.drivers.opcua.nodes import Node
-from humpgate.drivers.opcua.session import Sent, Session
 
 
 class Writer:
@@ -22,9 +22,10 @@ class Writer:
         session: Session,
         nodes: Mapping[Point, Node],
         levels: Mapping[Point, float],
-        on_status: Callable[[Point, str], None],
+        on_status: Callable[[Point, str, float], None],
         counters: Counter[str],
     ) -> None:
+        """`on_status` hears each node that was written, the flaw if it was refused, and when it was sent."""
         self.idle = asyncio.Event()
         """Set while no write is due or in flight."""
         self.idle.set()
@@ -43,6 +44,7 @@ class Writer:
         self._doubtful: set[Point] = set()
         self._beat: tuple[Point, Callable[[], int]] | None = None
         self._in_flight: dict[Point, bytes] = {}
+        self._sent_at = 0.0
         self._sent: asyncio.Queue[Sent] = asyncio.Queue(1)
 
     def start(self) -> None:
@@ -86,7 +88,7 @@ class Writer:
                     if flaw := status_flaw(status):
                         self._counters["refused_writes"] += 1
                         self._doubtful.add(point)
-                    self._on_status(point, flaw)
+                    self._on_status(point, flaw, self._sent_at)
                 self._in_flight = {}
                 if not self._due:
                     self.idle.set()
@@ -122,6 +124,6 @@ class Writer:
         # The reading side reports a closed connection. The control loop, our caller, must not hear of it.
         with suppress(ConnectionError):
             self._sent.put_nowait(self._session.start_write(list(items.values())))
-            self._in_flight = items
+            self._in_flight, self._sent_at = items, time.monotonic()
             self._counters["writes"] += 1
             self.idle.clear()

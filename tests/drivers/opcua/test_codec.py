@@ -9,8 +9,8 @@ from asyncua.ua.ua_binary import nodeid_to_binary, struct_from_binary, struct_to
 from hypothesis import given
 from hypothesis import strategies as st
 
-from humpgate.drivers.opcua import codec
-from humpgate.drivers.opcua.codec import Reading
+from humpgate.drivers.opcua.connection import codec
+from humpgate.drivers.opcua.connection.codec import Reading
 from humpgate.drivers.opcua.nodes import INTEGER_RANGES
 
 TYPE = ua.VariantType

@@ -209,5 +209,5 @@ async def test_reconnecting_again_and_again_leaves_no_client_behind(bench):
         await eventually(lambda n=losses: gateway.driver.counters["losses"] >= n and gateway.driver.up)
     gc.collect()
     endpoint = bench.changes["plcs.main.endpoint"]
-    clients = [each for each in gc.get_objects() if type(each) is Client]
+    clients = [each for each in gc.get_objects() if isinstance(each, Client)]
     assert sum(client.server_url.geturl() == endpoint for client in clients) == 1 and plc.sessions == 1

@@ -17,7 +17,7 @@ from humpgate.config.equipment.plc_credentials import create_own_certificates
 from humpgate.config.errors import InputError
 from humpgate.config.loader import load_site
 from humpgate.control.events import PlcLink
-from humpgate.drivers.opcua import dialer
+from humpgate.drivers.opcua.connection import dialer, renewal
 from humpgate.simulators.wire.plc.security import stand_in_keys
 from tests.support import ORE_YARD, eventually
 
@@ -158,8 +158,8 @@ async def test_a_ca_vouches_for_the_plc_at_its_own_address_until_it_is_revoked(b
 async def test_the_link_survives_many_channel_renewals_under_load(bench, monkeypatch, plc_clock_behind):
     secure(bench, **PASSWORD)
     plc = await bench.start_plc()
-    monkeypatch.setattr(dialer, "CHANNEL_LIFETIME_MS", 60_000)
-    monkeypatch.setattr("humpgate.drivers.opcua.session.RENEW_AFTER", 0.0003)
+    monkeypatch.setattr(dialer, "CHANNEL_LIFETIME_MS", 1000)
+    monkeypatch.setattr(renewal, "next_step", lambda *_: "overdue")
     gateway = await bench.gateway().up()
     (link,) = plc.server.bserver.clients
     channel, renewals = link.processor._connection, []

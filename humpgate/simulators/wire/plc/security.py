@@ -15,7 +15,7 @@ from humpgate.config.certificates import create_certificate, read_certificates, 
 from humpgate.config.equipment.plc_credentials import KeyPair
 from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
-from humpgate.drivers.opcua.security import POLICIES, login_of, mode_of
+from humpgate.drivers.opcua.connection.security import POLICIES, login_of, mode_of
 
 _URI = "urn:humpgate:software-plc"
 _TOKENS = {

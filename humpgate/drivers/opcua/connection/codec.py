@@ -1,7 +1,7 @@
 """The binary form of the reads and writes that are sent all day (OPC UA Part 6, section 5.2).
 
-The library builds and walks a tree of objects for each, which costs more than a round trip on a local
-network. Any answer that is not of the plainest form is still left to it.
+The library builds and walks a tree of objects for each, which doubles what a request costs the gateway.
+Any answer that is not of the plainest form is still left to it.
 """
 
 import math
@@ -14,9 +14,11 @@ from typing import Any, NamedTuple, Self
 from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.ua.ua_binary import nodeid_from_binary, nodeid_to_binary, struct_from_binary
+from asyncua.ua.uatypes import flatten
 
 # By built-in type, from Boolean (1) to Double (11).
 _SCALARS = {number: struct.Struct(f"<{code}") for number, code in enumerate("?bBhHiIqQfd", start=1)}
+NO_STAMPS = ua.TimestampsToReturn.Neither
 _UINT32 = struct.Struct("<I")
 _NULL = b"\xff" * 4
 _HAS_VALUE, _HAS_STATUS = 1, 2
@@ -31,6 +33,8 @@ class Reading(NamedTuple):
     number: float | None
     """None unless the node holds one finite number of good quality."""
     flaw: str = ""
+    items: tuple[object, ...] | None = None
+    """Of an array of good quality. One of several dimensions is counted row by row."""
 
     @classmethod
     def of(cls, value: object, status: int = 0) -> Self:
@@ -38,6 +42,8 @@ class Reading(NamedTuple):
             return cls(None, flaw)
         if isinstance(value, int | float) and math.isfinite(value):
             return cls(value)
+        if isinstance(value, list | bytes):
+            return cls(None, "an array", tuple(flatten(list(value))))
         return cls(None, "no finite number")
 
     @classmethod
@@ -69,14 +75,14 @@ def request(service: str, token: bytes, handle: int, timeout_s: float, parameter
     return _type_id(f"{service}Request") + token + header + parameters
 
 
-def target(node: ua.NodeId, attribute: int = ua.AttributeIds.Value) -> bytes:
-    """Names one attribute, whole, for a read or a write."""
-    return bytes(nodeid_to_binary(node)) + _UINT32.pack(attribute) + _NULL
+def target(node: ua.NodeId) -> bytes:
+    """Names a node's value, whole, for a read or a write."""
+    return bytes(nodeid_to_binary(node)) + _UINT32.pack(ua.AttributeIds.Value) + _NULL
 
 
 def read_parameters(targets: Sequence[bytes]) -> bytes:
     default_encoding = bytes(2) + _NULL
-    fresh_without_timestamps = struct.pack("<dII", 0, ua.TimestampsToReturn.Neither, len(targets))
+    fresh_without_timestamps = struct.pack("<dII", 0, NO_STAMPS, len(targets))
     return fresh_without_timestamps + default_encoding.join(targets) + default_encoding
 
 
@@ -89,7 +95,7 @@ def write_parameters(items: Sequence[bytes]) -> bytes:
     return _UINT32.pack(len(items)) + b"".join(items)
 
 
-def response(service: str, data: bytes) -> Any:
+def _response(service: str, data: bytes) -> Any:
     """Decoded by the library. Raises the status of a request that failed as a whole."""
     buffer = Buffer(data)
     nodeid_from_binary(buffer)
@@ -106,7 +112,7 @@ def _plain_count(service: str, data: bytes) -> int:
 def statuses(data: bytes) -> list[int]:
     if count := _plain_count("Write", data):
         return list(struct.unpack_from(f"<{count}I", data, _RESULTS_AT))
-    return [status.value for status in response("Write", data).Results or ()]
+    return [status.value for status in _response("Write", data).Results or ()]
 
 
 def readings(data: bytes) -> list[Reading]:
@@ -125,4 +131,4 @@ def readings(data: bytes) -> list[Reading]:
         found.append(Reading.of(value, status))
     if count and len(found) == count:
         return found
-    return [Reading.in_data(each) for each in response("Read", data).Results or ()]
+    return [Reading.in_data(each) for each in _response("Read", data).Results or ()]

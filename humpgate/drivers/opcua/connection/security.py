@@ -13,7 +13,7 @@ from cryptography.x509 import verification
 from humpgate.config.certificates import alternative_names, out_of_date, thumbprint, uri_of
 from humpgate.config.equipment.plc_credentials import Credentials
 from humpgate.config.equipment.plcs import Plc
-from humpgate.drivers.opcua.refusals import Refusal
+from humpgate.drivers.opcua.connection.refusals import Refusal
 
 POLICIES: dict[str, Any] = {
     "none": security_policies.SecurityPolicyNone,

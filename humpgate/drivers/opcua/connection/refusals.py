@@ -31,7 +31,21 @@ def status_name(error: Exception) -> str:
     return str(ua.StatusCode(error.code).name) if isinstance(error, ua.UaStatusCodeError) else ""
 
 
-def unreachable(plc: Plc, error: Exception) -> Refusal:
+def unreachable(plc: Plc, error: Exception, accepted: bool) -> Refusal:
+    """`accepted` is whether something took the TCP connection."""
+    if (status := status_name(error)) in _FULL:
+        return _full(status)
+    if status:
+        fix = "check the endpoint, with any path after the port, against the PLC's own"
+        return Refusal(f"the OPC UA server at {plc.endpoint} turns the gateway away ({status})", fix)
+    if accepted and isinstance(error, TimeoutError):
+        cause = f"{plc.endpoint} takes the connection, but gives no answer in time"
+        return Refusal(cause, "check that this is the OPC UA port; if the PLC is only slow, raise timeout_ms")
+    if accepted:
+        cause = f"{plc.endpoint} takes the connection, and ends it without an OPC UA greeting"
+        return Refusal(
+            cause, "check that this is the OPC UA port, and that the PLC has a connection to spare"
+        )
     why = "connection refused" if isinstance(error, ConnectionRefusedError) else describe(error)
     return Refusal(
         f"no OPC UA server answers at {plc.endpoint} ({why})",
@@ -39,13 +53,21 @@ def unreachable(plc: Plc, error: Exception) -> Refusal:
     )
 
 
+def _full(status: str) -> Refusal:
+    return Refusal(f"the PLC has no session to spare ({status})", "close other clients, or raise its limit")
+
+
 def explain(plc: Plc, error: Exception, step: str) -> Exception:
-    """Name the credential that was refused. `step` is "channel", "session" or "login"."""
+    """Name the credential that was refused. `step` is "discovery", "channel", "session" or "login"."""
     status = status_name(error)
     if status in _FULL:
-        return Refusal(
-            f"the PLC has no session to spare ({status})", "close other clients, or raise its limit"
-        )
+        return _full(status)
+    if isinstance(error, TimeoutError):
+        cause = f"the PLC greets the gateway, but does not finish the handshake ({step}: {error})"
+        return Refusal(cause, "give it more time for communication, or a certificate with a shorter key")
+    if step == "discovery":
+        cause = f"the PLC does not list its endpoints ({describe(error)})"
+        return Refusal(cause, "let it answer GetEndpoints without security")
     if step == "login" and status in _LOGIN:
         if plc.username is not None:
             cause = f"the PLC refused the user name '{plc.username}' or its password"
@@ -55,7 +77,7 @@ def explain(plc: Plc, error: Exception, step: str) -> Exception:
             return LoginRefusal(f"{cause} ({status})", "add it to the PLC's users")
         return Refusal(f"the PLC refused an anonymous login ({status})", "give username and password")
     # To an unknown certificate some servers hang up, and others give an answer that has no status in it.
-    unexplained = step == "channel" and not status and not isinstance(error, TimeoutError)
+    unexplained = step == "channel" and not status
     if plc.secure and (unexplained or status.startswith(("BadCertificate", "BadSecurityChecks"))):
         why, fix = status or "it opens no secure channel", "add it to the PLC's trusted clients"
         return Refusal(
