@@ -35,7 +35,7 @@ async def test_after_an_outage_the_core_hears_first_then_its_answer_goes_and_the
     plc = await bench.start_plc()
     gateway = await bench.gateway().up()
     await plc.stop()
-    await eventually(lambda: not gateway.driver.up)
+    await eventually(lambda: not gateway.driver.up and bench.program.tripped)
     for stage in (4, 3, 2):
         gateway.driver.set_stages("tippler", (stage, stage))
     gateway.on_event = lambda e: isinstance(e, PlcReport) and gateway.driver.set_stages(e.position, (1, 1))
