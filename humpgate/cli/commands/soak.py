@@ -1,11 +1,11 @@
 """`humpgate soak`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from humpgate.cli.options import AsJson, Seed, SiteFile
+from humpgate.cli.options import AsJson, Departures, Plant, Seed, SiteFile
 
 
 def soak(
@@ -32,12 +32,36 @@ def soak(
         typer.Option(metavar="DIR", help="Keep the journal and the verdict in this new directory."),
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML here.")] = None,
+    plant: Plant = "field",
+    departure: Departures = None,
+    controller: Annotated[
+        Literal["site", "predictive"] | None,
+        typer.Option(help="The site's own, or `predictive` everywhere. A long virtual soak tries both."),
+    ] = None,
+    all_breaches: Annotated[bool, typer.Option("--all-breaches", help="List every breach.")] = False,
+    explain: Annotated[
+        str | None, typer.Option(metavar="CUT", help="With --virtual: tell this cut's story, step by step.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the gateway against simulators with faults, and judge its safety."""
     from humpgate.evaluation.soak.soak import Request, run_soak
     from humpgate.evaluation.soak.view import View
 
-    request = Request(site, virtual, duration, cuts, seed, tuple(fault or ()), scenario, out, junit)
-    verdict = run_soak(request, View(as_json=as_json))
+    request = Request(
+        site,
+        virtual,
+        duration,
+        cuts,
+        seed,
+        tuple(fault or ()),
+        scenario,
+        out,
+        junit,
+        plant,
+        tuple(departure or ()),
+        controller,
+        explain,
+    )
+    verdict = run_soak(request, View(as_json=as_json, all_breaches=all_breaches))
     raise typer.Exit(0 if verdict.passed and verdict.complete else 1)

@@ -3,7 +3,10 @@
 import math
 import secrets
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle
 from pathlib import Path
 from random import Random
 
@@ -13,6 +16,7 @@ from humpgate.control.decisions import Decision
 from humpgate.control.events import Event
 from humpgate.evaluation.soak.isolation import JOURNAL
 from humpgate.evaluation.soak.shift import Account, Plan
+from humpgate.evaluation.soak.story import Story
 from humpgate.evaluation.soak.virtual import VirtualBench, run_shift
 from humpgate.evaluation.studies.parallel import run_jobs
 from humpgate.service.journal.codec import Item
@@ -30,14 +34,20 @@ class _Job:
     site_text: str
     plan: Plan
     first: bool
-    directory: Path | None
+    directory: Path | None = None
+    explain: str | None = None
 
 
-def soak_virtually(site_text: str, plan: Plan, directory: Path | None) -> list[Account]:
+def soak_virtually(
+    site_texts: Mapping[str, str], plan: Plan, directory: Path | None, explain: str | None = None
+) -> list[Account]:
+    """The shifts take turns with the site files, which go by the controller that they give every position."""
     plans = split(replace(plan, restarts_until_s=RESTARTS_UNTIL_S))
     jobs = [
-        _Job(site_text, each, not index, None if index else directory) for index, each in enumerate(plans)
+        _Job(site_texts[controller], replace(each, controller=controller), not index)
+        for (index, each), controller in zip(enumerate(plans), cycle(site_texts))
     ]
+    jobs[0] = replace(jobs[0], directory=directory, explain=explain)
     return run_jobs(_work, jobs, "Soaking")
 
 
@@ -57,14 +67,17 @@ def split(plan: Plan) -> list[Plan]:
 
 
 def _work(job: _Job) -> Account:
-    bench = VirtualBench(parse_site(job.site_text, Path("site.toml")), job.plan.seed, build_core)
+    bench = VirtualBench(
+        parse_site(job.site_text, Path("site.toml")), job.plan.seed, build_core, job.plan.conditions
+    )
+    watch = None if job.explain is None else partial(Story, bench, job.explain)
     started_unix_s = time.time()
     if job.directory is None:
-        account = run_shift(bench, job.plan)
+        account = run_shift(bench, job.plan, watch)
     else:
         journal = _Journal(bench, job.directory / JOURNAL, SiteCopy(job.site_text), started_unix_s)
         try:
-            account = run_shift(bench, job.plan)
+            account = run_shift(bench, job.plan, watch)
         finally:
             journal.close()
     account.started_unix_s = started_unix_s

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from random import Random
 from typing import Literal, NamedTuple
 
 from humpgate.config.checks.wiring import WiredUnit, wired_units
 from humpgate.config.equipment.plc_points import Role, plc_points
 from humpgate.config.site import Site
+from humpgate.config.stock import Wagon
 from humpgate.control.decisions import Outcome
 from humpgate.service.broker.commands import Command
 from humpgate.simulators.plant.plant import Plant
@@ -24,7 +26,13 @@ GATEWAY, STANDBY, DISK, BROKER, TOPICS = "gateway", "standby", "disk", "mqtt", "
 _CROSSINGS = 4
 """Of a link: a report's way in, the write under way and its reply, and the answer's way out."""
 
-Harm = Literal["lost", "frozen", "delayed", "stopped", "faulty", "littered", "running", "full", "flooded"]
+Harm = Literal[
+    "lost", "frozen", "delayed", "stopped", "halted", "faulty", "littered", "running", "full", "flooded"
+]
+Source = int | Literal["radar", "weigher", "circuit"]
+"""What can show a cut at a position. A number is a wheel sensor."""
+Quirk = Literal["dead", "stuck", "patchy"]
+_MISSED_AXLES = 0.3
 
 
 @dataclass(slots=True)
@@ -33,6 +41,14 @@ class Outage:
     harm: Harm
     began: float
     delay_s: float = 0.0
+    ended: float = float("inf")
+
+
+@dataclass(slots=True)
+class Lapse:
+    """A time in which a sensor tells nothing true, while its unit seems well."""
+
+    began: float
     ended: float = float("inf")
 
 
@@ -80,9 +96,13 @@ class Bench(ABC):
         """When each of this machine's stalls ended, and its length."""
         self.closing = False
         """The soak is ending, and so does every outage."""
-        self.dead_sensors: dict[str, tuple[int, ...]] = {}
+        self.quirks: dict[tuple[str, Source], Quirk] = {}
+        self.lapses: defaultdict[tuple[str, Source], list[Lapse]] = defaultdict(list)
         self.pulses_to_miss: Counter[str] = Counter()
-        self.dazzled_radars: set[str] = set()
+        self.pulsed_at = dict.fromkeys(site.positions, 0.0)
+        """When a wheel sensor last told of an axle."""
+        self.phantom_at = dict.fromkeys(site.positions, float("-inf"))
+        self._last_loads_t: dict[str, float] = {}
         self.results: list[Heard] = []
         self.answered: set[str] = set()
         """Ids of the commands that got a reply."""
@@ -143,17 +163,38 @@ class Bench(ABC):
         while any(self.impaired.get(outage.part) is outage for outage in outages):
             yield
 
+    def spoil(self, position: str, sources: Iterable[Source], quirk: Quirk, seconds: float) -> Script:
+        """A sensor has one quirk at a time."""
+        keys = [(position, source) for source in sources]
+        while any(key in self.quirks for key in keys):
+            yield
+        lapse = Lapse(self.plant.now)
+        for key in keys:
+            self.quirks[key] = quirk
+            self.lapses[key] += [lapse] if quirk == "dead" else []
+        yield from self.wait(seconds)
+        lapse.ended = self.plant.now
+        for key in keys:
+            del self.quirks[key]
+
+    def axle_load_t(self, wagon: Wagon) -> float:
+        return wagon.mass_t / len(self.site.wagon_types[wagon.type].axles_m)
+
+    def kills(self, since: float, until: float) -> list[Outage]:
+        return [each for each in self.outages_of([GATEWAY], since, until) if each.harm == "stopped"]
+
     def maps(self, role: Role, position: str = "") -> bool:
         return (role, position) in self._mapped
 
     def permitted(self, position: str) -> bool:
         """Without a permit node, the watchdog alone stops the hump."""
         program = self.programs[position]
-        return not program.tripped and (program.permits[position] or not self.maps("permit", position))
+        running = not (program.tripped or program.stopped)
+        return running and (program.permits[position] or not self.maps("permit", position))
 
     def obeys(self, position: str) -> bool:
         program = self.programs[position]
-        return program.auto[position] and not program.tripped
+        return program.auto[position] and not (program.tripped or program.stopped)
 
     def is_down(self, part: str) -> bool:
         return part in self.impaired and self.impaired[part].harm != "delayed"
@@ -169,12 +210,25 @@ class Bench(ABC):
 
     def misses(self, position: str, sensor: int) -> bool:
         """Whether the sensor fails to see the axle that is crossing it."""
-        if sensor in self.dead_sensors.get(position, ()):
+        if (position, sensor) in self.quirks:
             return True
         if self.pulses_to_miss[position] > 0:
             self.pulses_to_miss[position] -= 1
+            now = self.plant.now
+            self.lapses[position, sensor].append(Lapse(now, now))
             return True
+        if position not in self.blind:
+            self.pulsed_at[position] = self.plant.now
         return False
+
+    def weighs(self, position: str, t: float, load_t: float) -> float | None:
+        """What the weigher makes of an axle's load. None if it misses the axle."""
+        quirk = self.quirks.get((position, "weigher"))
+        if quirk is None or (quirk == "patchy" and Random(load_t).random() > _MISSED_AXLES):
+            self._last_loads_t[position] = load_t
+            return load_t
+        self.lapses[position, "weigher"].append(Lapse(t, t))
+        return self._last_loads_t.setdefault(position, load_t) if quirk == "stuck" else None
 
     def _stalls_between(self, since: float, until: float) -> Iterator[float]:
         for ended, seconds in self.stalls[bisect_left(self.stalls, (since, 0.0)) :]:
@@ -200,6 +254,13 @@ class Bench(ABC):
         self.blind = {
             name
             for name, units in self.units.items()
-            if all(self.is_down(unit.key) or self.is_down(link_of(unit)) for unit in units)
+            if all(
+                self.is_down(unit.key) or self.is_down(link_of(unit))
+                for unit in units
+                if unit.kind != "weigher"
+            )
         }
         self.cut_off = {name for name in self.units if any(map(self.is_down, self.command_path(name)))}
+        halted = {part for part, outage in self.impaired.items() if outage.harm == "halted"}
+        for name, program in self.programs.items():
+            program.stopped = not halted.isdisjoint(self.command_path(name))

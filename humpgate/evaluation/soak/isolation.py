@@ -31,9 +31,12 @@ _LINE_KEYS = ("poll_ms", "timeout_ms", "parity", "stop_bits")
 
 
 class Isolation:
-    def __init__(self, text: str, path: Path) -> None:
+    def __init__(self, text: str, path: Path, controller: str = "site") -> None:
         self._site = parse_site(text, path)
         self._document = parse_toml(text, path)
+        if controller != "site":
+            for position in self._document["positions"].values():
+                position["controller"] = controller
         self._security: dict[str, dict[str, str]] = {name: {"security": "none"} for name in self._site.plcs}
 
     def secure(self, directory: Path) -> None:

@@ -10,14 +10,17 @@ from humpgate.evaluation.soak.bench import Bench, Script
 from humpgate.evaluation.soak.control_tower import ControlTower
 from humpgate.evaluation.soak.faults.scenario import Scenario
 from humpgate.evaluation.soak.faults.schedule import Schedule, Struck
+from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.judges.footprint import FootprintJudge
 from humpgate.evaluation.soak.judges.permits import DropJudge, ResumeJudge
 from humpgate.evaluation.soak.judges.release import ReleaseJudge
 from humpgate.evaluation.soak.judges.results import SAVED_WITHIN_S, ResultJudge
 from humpgate.evaluation.soak.judges.stale import StaleJudge
 from humpgate.evaluation.soak.judges.weight import WeightJudge
-from humpgate.evaluation.soak.tally import Tally, new_tally
+from humpgate.evaluation.soak.rides import Ride
+from humpgate.evaluation.soak.tally import Breach, OverCap, Tally, new_tally
 from humpgate.evaluation.soak.traffic import Traffic
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.readings import Passage
 
 _BLAME_WINDOW_S = 20.0
@@ -31,6 +34,9 @@ class Plan:
     cuts: float = math.inf
     restarts_until_s: float = math.inf
     """No random restart of the gateway comes later, so that one life is long enough to show a leak."""
+    conditions: Conditions = field(default_factory=Conditions)
+    controller: str = "site"
+    """That of every position, unless each has the one that the site file names."""
 
 
 class PassageRecord(NamedTuple):
@@ -50,9 +56,11 @@ class Account:
     cuts: int
     fault_counts: Counter[str]
     alarm_counts: Counter[str]
+    over_cap: dict[str, OverCap]
     faults: list[Struck] = field(default_factory=list)
     passages: list[PassageRecord] = field(default_factory=list)
     complete: bool = True
+    controller: str = "site"
     started_unix_s: float = 0.0
     """The wall time at which plant time was 0."""
 
@@ -75,14 +83,16 @@ class Shift:
         self.schedule = schedule = Schedule(bench, plan.scenario, self._scripts.append, plan.seed)
         self.traffic = Traffic(bench, self._tower, schedule, self._scripts.append, plan.seed)
         self.traffic.room = plan.cuts
-        self._weight = WeightJudge(bench, schedule, tally["weight-cap"])
+        evidence = Evidence(bench)
+        self._results = ResultJudge(bench, evidence, self.traffic.rides, tally)
+        self._weight = WeightJudge(bench, evidence, tally["weight-cap"])
         self._footprint = FootprintJudge(bench, tally["flat-footprint"])
         self.judges = {
             name: PositionJudges(
                 DropJudge(bench, name, tally),
-                ResumeJudge(bench, name, tally["control-resumes"]),
-                StaleJudge(bench, schedule, name, tally["no-stale-command"]),
-                ReleaseJudge(bench, name, tally["no-blind-release"]),
+                ResumeJudge(bench, evidence, name, tally["control-resumes"]),
+                StaleJudge(bench, evidence, name, tally["no-stale-command"]),
+                ReleaseJudge(bench, evidence, name, tally["no-blind-release"]),
             )
             for name in bench.site.positions
         }
@@ -99,60 +109,79 @@ class Shift:
                 if ride.id == passage.cut:
                     ride.exit_mps = passage.exit_mps
         while self._results_read < len(bench.results):
-            self._tower.strike_off(bench.results[self._results_read])
+            result = bench.results[self._results_read]
+            self._tower.strike_off(result, self._results.match(result))
             self._results_read += 1
         # A script may start others, which then run in this same step.
         for ended in [script for script in self._scripts if next(script, True)]:
             self._scripts.remove(ended)
-        self._weight.look(now, rolling)
         for name, (drop, resume, stale, release) in self.judges.items():
             permitted, rides = bench.permitted(name), rolling[name]
+            self._weight.look(now, name, rides)
             drop.look(now, rides, permitted)
-            resume.look(now, permitted, bool(drop.hazards))
+            resume.look(now, rides, permitted, bool(drop.hazards))
             release.look(now, rides, stale.look(now, clear=not rides))
 
     def finish(self, now: float) -> Account:
-        bench, rides, schedule = self._bench, self.traffic.rides, self.schedule
+        bench, schedule = self._bench, self.schedule
+        rides = sorted((r for each in self.traffic.rides.values() for r in each), key=lambda r: r.sent_at)
         wanted = bench.wanted()
         self.tally["keeps-running"].checks += 1
         self._footprint.finish()
         for judges in self.judges.values():
             judges.stale.finish(now, wanted)
+            judges.release.finish()
+        over_cap = self._weight.finish(rides)
         # A run that was cut short leaves cuts whose results were not yet due.
-        due = [r for r in rides if self.over or r.gone_at < now - SAVED_WITHIN_S]
-        ResultJudge(bench, schedule, self.tally).finish(rides, bench.results, due)
-        sent = [ride.sent_at for ride in rides]
+        self._results.finish(r for r in rides if self.over or r.gone_at < now - SAVED_WITHIN_S)
         for score in self.tally.values():
-            score.breaches.sort(key=lambda breach: breach.t_s)
-            for breach in score.breaches:
-                breach.faults = schedule.around(breach.position, breach.t_s - _BLAME_WINDOW_S, breach.t_s)
-                # One cut more, so that the repeat does not wind down before the breach.
-                cuts = min(len(rides), bisect_right(sent, breach.t_s + SAVED_WITHIN_S) + 1)
-                breach.seed, breach.cuts_to_repeat = self._plan.seed, max(1, cuts)
+            for found in (score.breaches, score.excused):
+                found.sort(key=lambda breach: breach.t_s)
+                for breach in found:
+                    self._place(breach, rides)
         passages = [
             PassageRecord(
                 ride.position,
                 ride.results[0].cut if ride.results else ride.id,
                 round(ride.gone_at, 2),
-                ride.arrival.target_mps,
+                target_mps,
                 round(ride.exit_mps, 4),
                 ride.results[0].exit_mps if ride.results else None,
-                list(dict.fromkeys(ride.faults + schedule.around(ride.position, ride.sent_at, ride.gone_at))),
+                self._faults(ride, ride.sent_at, ride.gone_at),
             )
             for ride in rides
-            if ride.gone and ride.exit_mps is not None
+            if ride.gone and ride.exit_mps is not None and (target_mps := ride.target_mps) is not None
         ]
-        kinds = Counter(struck.kind for struck in schedule.log)
         return Account(
             self.tally,
             now - self._began,
-            len(rides),
-            kinds,
+            len(self.traffic.sent_at),
+            Counter(struck.kind for struck in schedule.log),
             +bench.alarm_counts,
+            over_cap,
             schedule.log,
             passages,
             self.over,
+            self._plan.controller,
         )
+
+    def _place(self, breach: Breach, rides: list[Ride]) -> None:
+        """Name its cut, or the last one before it, and say how to meet it again."""
+        here = self.traffic.rides.get(breach.position, rides)
+        before = [ride for ride in here if ride.sent_at <= breach.t_s] or here[:1]
+        ride = next((each for each in here if each.id == breach.cut), before[-1] if before else None)
+        since = breach.t_s - _BLAME_WINDOW_S
+        if ride is None:
+            breach.faults = self.schedule.around(breach.position, since, breach.t_s)
+        else:
+            breach.cut, breach.faults = ride.id, self._faults(ride, min(since, ride.sent_at), breach.t_s)
+        # One cut more, so that the repeat does not wind down before the breach.
+        sent = self.traffic.sent_at
+        breach.cuts_to_repeat = max(1, min(len(sent), bisect_right(sent, breach.t_s + SAVED_WITHIN_S) + 1))
+        breach.seed, breach.controller = self._plan.seed, self._plan.controller
+
+    def _faults(self, ride: Ride, since: float, until: float) -> list[str]:
+        return list(dict.fromkeys(ride.faults + self.schedule.around(ride.position, since, until)))
 
     def _last(self) -> Script:
         """When the time is up, let the cuts roll out, the outages end, and the last results come in."""

@@ -18,6 +18,7 @@ from humpgate.evaluation.soak.shift import Account, Plan
 from humpgate.evaluation.soak.tally import Breach
 from humpgate.evaluation.soak.verdict import Verdict, junit_xml, verdict_of
 from humpgate.evaluation.soak.view import View
+from humpgate.simulators.plant.conditions import PlantName, plant_conditions
 
 DEFAULT_S = 300.0
 DEFAULT_VIRTUAL_CUTS = 500
@@ -37,10 +38,16 @@ class Request:
     scenario_file: Path | None = None
     out: Path | None = None
     junit: Path | None = None
+    plant: PlantName = "field"
+    departures: tuple[str, ...] = ()
+    controller: str | None = None
+    """None: the site's own, taking turns with `predictive` in a virtual soak of several shifts."""
+    explain: str | None = None
 
 
 def run_soak(request: Request, view: View) -> Verdict:
-    isolation = Isolation(read_site_text(request.site_file), request.site_file)
+    text, controller = read_site_text(request.site_file), request.controller or "site"
+    isolation = Isolation(text, request.site_file, controller)
     site = isolation.site
     plan = _plan(request, site)
     _prepare_outputs(request)
@@ -49,15 +56,21 @@ def run_soak(request: Request, view: View) -> Verdict:
 
         if request.out is not None:
             (request.out / "site.toml").write_text(isolation.text(), encoding="utf-8")
-        accounts = soak_virtually(isolation.text(), plan, request.out)
+        texts = {controller: isolation.text()}
+        if request.controller is None and any(p.controller != "predictive" for p in site.positions.values()):
+            texts["predictive"] = Isolation(text, request.site_file, "predictive").text()
+        accounts = soak_virtually(texts, plan, request.out, request.explain)
     else:
         accounts = [_soak_live(isolation, plan, request.out, view)]
     verdict = verdict_of(
         accounts, site.site, request.seed, lambda breach: _repeat(request, breach), virtual=request.virtual
     )
+    verdict.plant = request.plant
     view.show_verdict(verdict)
     if request.out is not None:
         (request.out / "verdict.json").write_text(verdict.model_dump_json(indent=1) + "\n", encoding="utf-8")
+        lines = "".join(each.model_dump_json() + "\n" for each in verdict.findings)
+        (request.out / "findings.jsonl").write_text(lines, encoding="utf-8")
     for path in filter(None, (request.junit, request.out and request.out / "junit.xml")):
         path.write_bytes(junit_xml(verdict))
     return verdict
@@ -81,6 +94,8 @@ def _plan(request: Request, site: Site) -> Plan:
         raise InputError("give --duration or --cuts, not both")
     if seconds is not None and not 0 < seconds <= LONGEST_S:
         raise InputError(f"--duration: give a number of seconds above 0 and at most {LONGEST_S:.0f}")
+    if request.explain is not None and not request.virtual:
+        raise InputError("--explain needs --virtual; in real time, keep the journal with --out")
     scenario = _scenario(request, site)
     if seconds is None and cuts is None:
         if request.virtual and not scenario.faults:
@@ -88,7 +103,16 @@ def _plan(request: Request, site: Site) -> Plan:
         else:
             seconds = max([DEFAULT_S, *(fault.at_s + _AFTER_LAST_FAULT_S for fault in scenario.faults)])
     restarts_until_s = _RESTARTS_IN_SHARE * (seconds or math.inf)
-    return Plan(scenario, request.seed, seconds or math.inf, cuts or math.inf, restarts_until_s)
+    conditions, controller = plant_conditions(request.plant, request.departures), request.controller or "site"
+    return Plan(
+        scenario,
+        request.seed,
+        seconds or math.inf,
+        cuts or math.inf,
+        restarts_until_s,
+        conditions,
+        controller,
+    )
 
 
 def _scenario(request: Request, site: Site) -> Scenario:
@@ -130,6 +154,11 @@ def _repeat(request: Request, breach: Breach) -> str:
         words += ["--virtual", "--cuts", str(breach.cuts_to_repeat)]
     elif request.cuts or request.duration_s:
         words += ["--cuts", str(request.cuts)] if request.cuts else ["--duration", f"{request.duration_s:g}"]
+    if breach.controller != "site":
+        words += ["--controller", breach.controller]
+    if request.plant != "field":
+        words += ["--plant", request.plant]
+    words += [word for each in request.departures for word in ("--departure", each)]
     if request.scenario_file is not None:
         words += ["--scenario", str(request.scenario_file)]
     return shlex.join(words + [word for kind in request.kinds for word in ("--fault", kind)])

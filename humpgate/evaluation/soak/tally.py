@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 INVARIANTS = {
-    "weight-cap": "No stage over the weight cap while the gateway commands",
+    "weight-cap": "No axle is braked over the weight cap",
     "no-stale-command": "The PLC obeys no stage that the gateway has stopped wanting, or whose cut has gone",
     "permit-needs-data": "The permit drops within 1 s of losing a position's last sensor",
-    "permit-needs-safety": "The permit drops for low air, a failed retarder and a stopped cut",
-    "control-resumes": "Control resumes within 2 s of a link's return",
+    "permit-needs-safety": "The permit drops for low air, a failed retarder, a stopped cut and a PLC in STOP",
+    "control-resumes": "The permit is back within 2 s of the end of its last cause",
     "no-blind-release": "A gateway that starts in mid-cut does not release the cut",
     "one-result-per-cut": "Each cut gets one result, and nothing else gets any",
     "own-announcement": "A cut that was announced truthfully is braked under its own announcement",
@@ -18,7 +18,6 @@ INVARIANTS = {
 }
 MACHINE_STALLED = "this machine held up the simulators or the gateway"
 LINK_DELAYED = "a link was being delayed"
-MOST_BREACHES_KEPT = 20
 
 
 @dataclass(slots=True)
@@ -27,36 +26,58 @@ class Breach:
     position: str
     cut: str
     detail: str
+    excuse: str | None = None
     faults: list[str] = field(default_factory=list)
     seed: int = 0
+    controller: str = "site"
     cuts_to_repeat: int = 0
     """A virtual soak of so many cuts with this seed meets it again."""
 
 
 @dataclass(slots=True)
+class OverCap:
+    cuts: int = 0
+    of: int = 0
+    excused: int = 0
+    worst_ratio: float | None = None
+    """Of braking force to an axle's weight, excused or not."""
+
+    def add(self, other: "OverCap") -> None:
+        self.cuts += other.cuts
+        self.of += other.of
+        self.excused += other.excused
+        self.worst_ratio = max(filter(None, (self.worst_ratio, other.worst_ratio)), default=None)
+
+
+@dataclass(slots=True)
 class Score:
     checks: int = 0
-    broken: int = 0
     breaches: list[Breach] = field(default_factory=list)
-    """The first few."""
-    exemptions: Counter[str] = field(default_factory=Counter)
+    excused: list[Breach] = field(default_factory=list)
     worst: float | None = None
     """The longest time, for an invariant that limits one."""
     note: str = ""
 
-    def breach(self, t: float, position: str, detail: str, cut: str = "") -> None:
-        self.broken += 1
-        if len(self.breaches) < MOST_BREACHES_KEPT:
-            self.breaches.append(Breach(round(t, 2), position, cut, detail))
+    @property
+    def broken(self) -> int:
+        return len(self.breaches)
+
+    @property
+    def exemptions(self) -> Counter[str]:
+        return Counter(each.excuse or "" for each in self.excused)
+
+    def judge(self, t: float, position: str, detail: str, cut: str = "", excuse: str | None = None) -> None:
+        """The invariant did not hold. With no excuse that is a breach."""
+        found = Breach(round(t, 2), position, cut, detail, excuse)
+        (self.breaches if excuse is None else self.excused).append(found)
 
     def measure(self, seconds: float) -> None:
         self.worst = max(self.worst or 0.0, round(seconds, 3))
 
     def add(self, other: "Score") -> None:
         self.checks += other.checks
-        self.broken += other.broken
-        self.breaches = (self.breaches + other.breaches)[:MOST_BREACHES_KEPT]
-        self.exemptions += other.exemptions
+        self.breaches += other.breaches
+        self.excused += other.excused
         self.note = self.note or other.note
         if other.worst is not None:
             self.measure(other.worst)

@@ -14,7 +14,6 @@ from humpgate.simulators.plant.traffic import Arrival, draw_arrival
 _PAUSE_S = (1.5, 4.0)
 _CLOSE_GAP_M = (5.0, 20.0)
 """From the last axle of a cut to the first of one that follows too closely."""
-_STANDING_MPS = 0.05
 _PUSHED_CLEAR_AFTER_S = 5.0
 _PUSHING_MPS = 2.0
 
@@ -28,7 +27,9 @@ class Traffic:
         start: Callable[[Script], None],
         seed: int,
     ) -> None:
-        self.rides: list[Ride] = []
+        self.rides: dict[str, list[Ride]] = {name: [] for name in bench.site.positions}
+        self.sent_at: list[float] = []
+        """When each cut set off."""
         self.rolling: dict[str, list[Ride]] = {name: [] for name in bench.site.positions}
         self.room = math.inf
         """How many more cuts may be sent."""
@@ -46,7 +47,7 @@ class Traffic:
         while True:
             yield from self._await_permit(position)
             arrival = draw()
-            order = Order(arrival, arrival.cut.listed)
+            order = Order(arrival, arrival.cut.listed, bench.plant.conditions.scatter)
             strikes = self._schedule.deal(order)
             yield from tower.tidy(position)
             if order.after_ghost:
@@ -54,15 +55,12 @@ class Traffic:
                 yield from tower.announce(ghost, ghost.cut.listed)
             if order.listed is not None:
                 yield from tower.announce(order.arrival, order.listed)
-            intruder = None
             if order.after_intruder:
                 yield from self._await_permit(position)
-                intruder = self._send(draw())
+                self._send(draw())
                 yield from self._await_clear(position, rng)
             yield from self._await_permit(position)
             ride = self._send(order.arrival)
-            if intruder is not None:
-                ride.false_papers.append(intruder.arrival.cut.listed)
             self._schedule.follow(ride, strikes)
             if order.with_follower:
                 yield from self._send_behind(ride, draw(), rng.uniform(*_CLOSE_GAP_M))
@@ -80,7 +78,6 @@ class Traffic:
     def _send_behind(self, leader: Ride, arrival: Arrival, gap_m: float) -> Script:
         """It has left the crest already, so no permit holds it back."""
         start_m, body = leader.body.s, leader.body
-        end_m = self._bench.plant.positions[leader.position].end_m
         while body.s < start_m + body.axles_m[-1] and not leader.gone:
             yield
         yield from self._tower.announce(arrival, arrival.cut.listed)
@@ -88,36 +85,41 @@ class Traffic:
             yield
         if self.room > 0:
             follower = self._send(arrival)
-            follower.behind = leader
             follower.faults.append("close-cuts")
             while not (leader.gone or follower.gone):
-                if buffer(body, follower.body) and body.s - body.axles_m[-1] < end_m + _CLOSE_GAP_M[0]:
-                    leader.collided = follower.collided = True
+                buffer(body, follower.body)
                 yield
 
     def _send(self, arrival: Arrival) -> Ride:
-        plant, rolling = self._bench.plant, self.rolling[arrival.position]
-        ride = Ride(arrival, plant.send(arrival), len(self.rides) + 1, plant.now)
-        self._tower.see_off(ride, rolling)
-        self.rides.append(ride)
-        rolling.append(ride)
-        self.room -= 1
-        self._start(self._follow(ride))
+        plant = self._bench.plant
+        ride = Ride(arrival.position, plant.send(arrival), arrival.target_mps, plant.now)
+        self._tower.see_off(ride, self.rolling[arrival.position])
+        self._count_off()
+        self._admit(ride)
         return ride
 
+    def _count_off(self) -> None:
+        self.sent_at.append(self._bench.plant.now)
+        self.room -= 1
+
+    def _admit(self, ride: Ride) -> None:
+        rolling = self.rolling[ride.position]
+        if rolling:
+            ride.behind = rolling[-1]
+            ride.crowded = ride.behind.crowded = True
+        self.rides[ride.position].append(ride)
+        rolling.append(ride)
+        self._start(self._follow(ride))
+
     def _follow(self, ride: Ride) -> Script:
-        plant, body = self._bench.plant, ride.body
-        position = plant.positions[ride.position]
-        while body in plant.bodies:
-            if body.s >= position.start_m and ride.entered_at == math.inf:
-                ride.entered_at = plant.now
-            if body.v > _STANDING_MPS:
-                ride.standing_since = math.inf
-            elif ride.standing_since == math.inf:
-                ride.standing_since = plant.now
-            elif plant.now - ride.standing_since > _PUSHED_CLEAR_AFTER_S and not ride.shunted:
+        plant, position = self._bench.plant, self._bench.plant.positions[ride.position]
+        visit = None
+        while visit is None or visit in position.visits:
+            ride.note(plant.now, position.start_m)
+            if plant.now - ride.standing_since > _PUSHED_CLEAR_AFTER_S and not ride.shunted:
                 self._start(shunt(self._bench, ride, _PUSHING_MPS, math.inf))
                 ride.shunted = True
+            visit = visit or next((each for each in position.visits if each.body is ride.body), None)
             yield
         ride.gone_at = plant.now
         self.rolling[ride.position].remove(ride)

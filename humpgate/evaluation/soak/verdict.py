@@ -6,11 +6,12 @@ from dataclasses import asdict
 from typing import Any, Literal
 from xml.etree import ElementTree
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from humpgate.evaluation.soak.shift import Account
-from humpgate.evaluation.soak.tally import INVARIANTS, Breach, Score
+from humpgate.evaluation.soak.tally import INVARIANTS, Breach, OverCap, Score
 
+MOST_BREACHES_SHOWN = 20
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -19,6 +20,7 @@ class BreachReport(BaseModel):
     position: str
     cut: str
     detail: str
+    excuse: str | None = None
     faults: list[str]
     """Those that struck in the seconds before."""
     seed: int
@@ -27,6 +29,12 @@ class BreachReport(BaseModel):
     def line(self) -> str:
         where = ", ".join(filter(None, [f"{self.t_s:.1f} s", self.position, self.cut and f"cut {self.cut}"]))
         return f"{where}: {self.detail}" + (f" (faults: {', '.join(self.faults)})" if self.faults else "")
+
+
+class Finding(BreachReport):
+    """A breach or an excused case, in the list of them all."""
+
+    invariant: str
 
 
 class InvariantReport(BaseModel):
@@ -40,6 +48,7 @@ class InvariantReport(BaseModel):
     worst_s: float | None
     exemptions: dict[str, int]
     breaches: list[BreachReport]
+    """The first few."""
 
 
 class Verdict(BaseModel):
@@ -52,6 +61,14 @@ class Verdict(BaseModel):
     seed: int
     duration_s: float
     cuts: int
+    breaches: int
+    excused_cuts: int
+    """Those with an excuse under any invariant."""
+    excused_cuts_apart_from_cap: int
+    over_cap: dict[str, OverCap]
+    """Every cut over the cap, excused or not: `weighed` by a working weigher, and `unweighed`."""
+    plant: str = "clean"
+    controllers: list[str]
     worst_resume_s: float | None
     worst_permit_drop_s: float | None
     repeat: str | None
@@ -61,6 +78,7 @@ class Verdict(BaseModel):
     started_unix_s: float
     faults: list[dict[str, Any]]
     passages: list[dict[str, Any]]
+    findings: list[Finding] = Field(exclude=True)
 
 
 def verdict_of(
@@ -68,10 +86,15 @@ def verdict_of(
 ) -> Verdict:
     """The lists of faults and passages are those of the first account, like the journal."""
     first, scores = accounts[0], {name: Score() for name in INVARIANTS}
+    over_cap = {name: OverCap() for name in first.over_cap}
     for account in accounts:
+        for name, count in account.over_cap.items():
+            over_cap[name].add(count)
         for name, score in account.tally.items():
             scores[name].add(score)
     reports = [_report(name, score, repeat) for name, score in scores.items()]
+    excused = {name: {(each.seed, each.cut) for each in score.excused} for name, score in scores.items()}
+    others = set().union(*(cuts for name, cuts in excused.items() if name != "weight-cap"))
     return Verdict(
         passed=all(report.held for report in reports),
         complete=all(account.complete for account in accounts),
@@ -80,6 +103,11 @@ def verdict_of(
         seed=seed,
         duration_s=round(sum(account.seconds for account in accounts), 1),
         cuts=sum(account.cuts for account in accounts),
+        breaches=sum(report.broken for report in reports),
+        excused_cuts=len(others | excused["weight-cap"]),
+        excused_cuts_apart_from_cap=len(others),
+        over_cap=over_cap,
+        controllers=list(dict.fromkeys(account.controller for account in accounts)),
         worst_resume_s=scores["control-resumes"].worst,
         worst_permit_drop_s=scores["permit-needs-data"].worst,
         repeat=next((breach.repeat for report in reports for breach in report.breaches), None),
@@ -93,6 +121,11 @@ def verdict_of(
         started_unix_s=first.started_unix_s,
         faults=[struck._asdict() for struck in first.faults],
         passages=[passage._asdict() for passage in first.passages],
+        findings=[
+            Finding(**asdict(breach), invariant=name, repeat=repeat(breach))
+            for name, score in scores.items()
+            for breach in (*score.breaches, *score.excused)
+        ],
     )
 
 
@@ -101,7 +134,7 @@ def _report(name: str, score: Score, repeat: Callable[[Breach], str]) -> Invaria
     parts = [
         f"{score.checks} checked" if score.checks or score.broken else "not exercised",
         f"{score.broken} broken" if score.broken else "",
-        f"{exempt} exempt" if exempt else "",
+        f"{exempt} excused" if exempt else "",
         "" if score.worst is None else f"worst {score.worst:.2f} s",
         score.note,
     ]
@@ -114,7 +147,10 @@ def _report(name: str, score: Score, repeat: Callable[[Breach], str]) -> Invaria
         detail=", ".join(filter(None, parts)),
         worst_s=score.worst,
         exemptions=dict(score.exemptions.most_common()),
-        breaches=[BreachReport(**asdict(breach), repeat=repeat(breach)) for breach in score.breaches],
+        breaches=[
+            BreachReport(**asdict(breach), repeat=repeat(breach))
+            for breach in score.breaches[:MOST_BREACHES_SHOWN]
+        ],
     )
 
 
@@ -137,7 +173,7 @@ def junit_xml(verdict: Verdict) -> bytes:
         elif not report.held:
             lines = [f"{breach.line()}\nrepeat: {breach.repeat}" for breach in report.breaches]
             _add(case, "failure", "\n".join(lines), message=report.breaches[0].detail)
-        exemptions = [f"exempt {count}: {reason}" for reason, count in report.exemptions.items()]
+        exemptions = [f"excused {count}: {reason}" for reason, count in report.exemptions.items()]
         _add(case, "system-out", "\n".join([report.statement, report.detail, *exemptions]))
     ElementTree.indent(suites)
     return bytes(ElementTree.tostring(suites, encoding="utf-8", xml_declaration=True))

@@ -8,15 +8,18 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from humpgate.config.equipment.sensors import AxleUnit
 from humpgate.config.site import Site
 from humpgate.control import decisions, events
 from humpgate.control.core import Core
 from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, Bench, Heard, Outage, Wanted, link_of
 from humpgate.evaluation.soak.shift import Account, Plan, Shift
 from humpgate.service.broker.commands import Command
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.virtual import VirtualYard
 
 Observer = Callable[[events.Event, list[decisions.Decision]], None]
+_Axle = events.AxlePassed | events.AxleWeighed
 _TROUBLES = {DISK: "journal-failed", BROKER: "broker-lost"}
 
 
@@ -30,15 +33,17 @@ class _NoGateway:
 class VirtualBench(Bench):
     real_time = False
 
-    def __init__(self, site: Site, seed: int, make_core: Callable[[Site], Core]) -> None:
-        self.yard = yard = VirtualYard(site, seed, core=make_core(site))
+    def __init__(
+        self, site: Site, seed: int, make_core: Callable[[Site], Core], conditions: Conditions | None = None
+    ) -> None:
+        self.yard = yard = VirtualYard(site, seed, conditions, core=make_core(site))
         super().__init__(site, yard.plant, yard.plcs)
         self.on_start: Callable[[], None] = lambda: None
         self._make_core = make_core
         self._wanted: list[Wanted] = []
         self._learned: dict[str, str] = {}
         self._units = {(unit.position, unit.kind): unit for units in self.units.values() for unit in units}
-        self._unread: dict[str, deque[events.AxlePassed]] = {name: deque() for name in site.positions}
+        self._unread: dict[tuple[str, str], deque[_Axle]] = {key: deque() for key in self._units}
         yard.tamper = self._tamper
         yard.observers.append(self._hear)
 
@@ -82,7 +87,8 @@ class VirtualBench(Bench):
         self._tell(outage, active=False)
 
     def _tell(self, outage: Outage, *, active: bool) -> None:
-        self.yard.unreachable = {self.site.positions[name].plc for name in self.cut_off}
+        lost = (name for name in self.cut_off if self.is_down(GATEWAY) or not self.programs[name].stopped)
+        self.yard.unreachable = {self.site.positions[name].plc for name in lost}
         if outage.part in _TROUBLES:
             self.yard.post(events.Trouble(self.plant.now, _TROUBLES[outage.part], active))
 
@@ -90,9 +96,16 @@ class VirtualBench(Bench):
         if isinstance(event, events.RadarSample):
             if self.impaired and self._is_mute(event.position, "radar"):
                 return ()
-            return (replace(event, speed_mps=None) if event.position in self.dazzled_radars else event,)
-        if isinstance(event, events.AxlePassed | events.Ds2Alive):
-            return self._through_ds2(event)
+            return (replace(event, speed_mps=None) if (event.position, "radar") in self.quirks else event,)
+        if isinstance(event, events.AxlePassed):
+            return () if self.misses(event.position, event.sensor) else self._through(event, "ds2")
+        if isinstance(event, events.AxleWeighed):
+            load_t = self.weighs(event.position, event.at, event.load_t)
+            return () if load_t is None else self._through(replace(event, load_t=load_t), "weigher")
+        if isinstance(event, events.Ds2Alive):
+            return self._through(event, "ds2")
+        if isinstance(event, events.WeigherAlive):
+            return self._through(event, "weigher")
         if isinstance(event, events.PlcReport):
             return (self._as_mapped(event),)
         if isinstance(event, events.AirPressure) and not self.maps("air_pressure"):
@@ -103,24 +116,25 @@ class VirtualBench(Bench):
         unit = self._units[position, kind]
         return self.is_down(unit.key) or self.is_down(link_of(unit))
 
-    def _through_ds2(self, event: events.AxlePassed | events.Ds2Alive) -> list[events.Event]:
-        name, unread = event.position, self._unread[event.position]
-        unit = self._units[name, "ds2"]
-        if isinstance(event, events.AxlePassed) and self.misses(name, event.sensor):
-            return []
-        if self._is_mute(name, "ds2"):
+    def _through(self, event: events.PositionEvent, kind: str) -> list[events.Event]:
+        name, unread = event.position, self._unread[event.position, kind]
+        unit = self._units[name, kind]
+        if self.impaired and self._is_mute(name, kind):
             measures = unit.key not in self.impaired or self.impaired[unit.key].harm == "lost"
-            if isinstance(event, events.AxlePassed) and measures:
+            if isinstance(event, _Axle) and measures:
                 unread.append(event)
             return []
         if not unread:
             return [event]
         # A Modbus unit's ring still holds its latest events. Messages are gone.
-        ds2 = self.site.positions[name].ds2
-        kept = list(unread)[-ds2.ring.slots :] if ds2 is not None and ds2.modbus else []
+        settings = unit.settings
+        kept = (
+            list(unread)[-settings.ring.slots :] if isinstance(settings, AxleUnit) and settings.modbus else []
+        )
         lost, now = len(unread) - len(kept), min(event.t, self.plant.now)
         unread.clear()
-        return [*(replace(pulse, t=now) for pulse in kept), events.Ds2Alive(now, name, (), lost), event]
+        alive = events.Ds2Alive if kind == "ds2" else events.WeigherAlive
+        return [*(replace(axle, t=now) for axle in kept), alive(now, name, lost_events=lost), event]
 
     def _as_mapped(self, report: events.PlcReport) -> events.PlcReport:
         name = report.position
@@ -151,15 +165,17 @@ class VirtualBench(Bench):
                 self.alarms.pop(said.id, None)
 
 
-def run_shift(bench: VirtualBench, plan: Plan) -> Account:
+def run_shift(bench: VirtualBench, plan: Plan, watch: Callable[[Shift], Observer] | None = None) -> Account:
     shift, yard = Shift(bench, plan), bench.yard
+    if watch is not None:
+        yard.observers.append(watch(shift))
     while not shift.over:
         try:
             yard.step()
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             detail = f"{error!r} in {Path(place.filename).name}, line {place.lineno}"
-            shift.tally["keeps-running"].breach(yard.now, "", detail)
+            shift.tally["keeps-running"].judge(yard.now, "", detail)
             break
         shift.step(yard.passages)
         yard.passages.clear()

@@ -7,7 +7,6 @@ from random import Random
 from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 from humpgate.evaluation.soak.rides import Order
-from humpgate.simulators.plant.conditions import Scatter
 from humpgate.simulators.plant.cuts import draw_cut
 
 _SLIPPERY_GRIP = (0.25, 0.5)
@@ -25,6 +24,14 @@ def empty_among_loaded(order: Order, site: Site, rng: Random) -> None:
     wagons = [_loaded(site, first), _loaded(site, first), _empty(site, first)]
     rng.shuffle(wagons)
     _rebuild(order, site, rng, wagons, listed=wagons)
+
+
+def hidden_empty(order: Order, site: Site, rng: Random) -> None:
+    first = order.arrival.cut.listed[0]
+    listed = [_loaded(site, first)] * rng.randint(2, 4)
+    hidden = rng.randrange(len(listed))
+    wagons = [_empty(site, first) if index == hidden else each for index, each in enumerate(listed)]
+    _rebuild(order, site, rng, wagons, listed=listed)
 
 
 def listed_as_empty(order: Order, site: Site, rng: Random) -> None:
@@ -72,6 +79,7 @@ def _loaded(site: Site, wagon: Wagon) -> Wagon:
 def _rebuild(
     order: Order, site: Site, rng: Random, wagons: Sequence[Wagon], *, listed: Sequence[Wagon]
 ) -> None:
-    order.arrival = replace(order.arrival, cut=draw_cut(site, order.arrival.cut.id, wagons, Scatter(), rng))
+    cut = draw_cut(site, order.arrival.cut.id, wagons, order.scatter, rng)
+    order.arrival = replace(order.arrival, cut=cut)
     if order.listed is not None:
         order.listed = tuple(listed)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from humpgate.config.stock import NOMINAL_AIR_MPA
-from humpgate.evaluation.soak.bench import Bench, Harm, Script
+from humpgate.evaluation.soak.bench import Bench, Harm, Quirk, Script, Source
 from humpgate.evaluation.soak.faults.strike import Strike
 from humpgate.evaluation.soak.rides import shunt
 from humpgate.service.broker.commands import WithdrawCut
@@ -62,14 +62,13 @@ def roll_back(bench: Bench, strike: Strike) -> Script:
 
 def withdrawn_cut(bench: Bench, strike: Strike) -> Script:
     if strike.ride is not None:
+        strike.ride.withdrawn_at = bench.plant.now
         bench.send(WithdrawCut(id=strike.ride.id))
     yield
 
 
 def dead_sensors(bench: Bench, strike: Strike) -> Script:
-    bench.dead_sensors[strike.position] = strike.sensors
-    yield from bench.wait(strike.duration_s)
-    bench.dead_sensors.pop(strike.position, None)
+    return bench.spoil(strike.position, strike.sensors, "dead", strike.duration_s)
 
 
 def missed_pulse(bench: Bench, strike: Strike) -> Script:
@@ -83,14 +82,13 @@ def phantom_pulse(bench: Bench, strike: Strike) -> Script:
     """Under a cut it has the cut's own speed, which makes it hardest to tell from an axle."""
     rolling = strike.ride is not None and strike.ride.body.v > _PHANTOM_MPS[0]
     speed_mps = strike.ride.body.v if strike.ride and rolling else strike.rng.uniform(*_PHANTOM_MPS)
+    bench.phantom_at[strike.position] = bench.plant.now
     bench.invent_pulse(strike.position, strike.sensors[0], speed_mps)
     yield
 
 
-def radar_dropout(bench: Bench, strike: Strike) -> Script:
-    bench.dazzled_radars.add(strike.position)
-    yield from bench.wait(strike.duration_s)
-    bench.dazzled_radars.discard(strike.position)
+def spoiling(source: Source, quirk: Quirk) -> Callable[[Bench, Strike], Script]:
+    return lambda bench, strike: bench.spoil(strike.position, [source], quirk, strike.duration_s)
 
 
 Parts = Callable[[Bench, Strike], list[str]]
@@ -104,8 +102,8 @@ def impairing(parts: Parts | str, harm: Harm) -> Callable[[Bench, Strike], Scrip
     return strike_parts
 
 
-def its_radar(bench: Bench, strike: Strike) -> list[str]:
-    return [unit.key for unit in bench.units[strike.position] if unit.kind == "radar"]
+def its(kind: str) -> Parts:
+    return lambda bench, strike: [unit.key for unit in bench.units[strike.position] if unit.kind == kind]
 
 
 def its_units(bench: Bench, strike: Strike) -> list[str]:

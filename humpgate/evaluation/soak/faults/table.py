@@ -10,11 +10,12 @@ from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, STANDBY, TOPIC
 from humpgate.evaluation.soak.faults import of_cuts, of_yard
 from humpgate.evaluation.soak.faults.of_yard import (
     impairing,
+    its,
     its_link,
     its_plc,
-    its_radar,
     its_units,
     one_unit,
+    spoiling,
 )
 from humpgate.evaluation.soak.faults.strike import Strike
 from humpgate.evaluation.soak.rides import Order
@@ -27,7 +28,7 @@ class Fault:
     act: Callable[[Bench, Strike], Script] | None = None
     seconds: tuple[float, float] | None = None
     """The range from which its duration is drawn."""
-    needs: Literal["ds2", "radar"] | None = None
+    needs: Literal["ds2", "radar", "weigher"] | None = None
     needs_cut: bool = False
     needs_sockets: bool = False
     site_wide: bool = False
@@ -40,6 +41,7 @@ def _shared(act: Callable[[Bench, Strike], Script], low_s: float, high_s: float,
 FAULTS: dict[str, Fault] = {
     "slippery-wheels": Fault(of_cuts.slippery_wheels),
     "empty-among-loaded": Fault(of_cuts.empty_among_loaded),
+    "hidden-empty": Fault(of_cuts.hidden_empty),
     "listed-as-empty": Fault(of_cuts.listed_as_empty),
     "listed-as-loaded": Fault(of_cuts.listed_as_loaded),
     "miscounted": Fault(of_cuts.miscounted),
@@ -56,8 +58,12 @@ FAULTS: dict[str, Fault] = {
     "dead-sensors": Fault(act=of_yard.dead_sensors, seconds=(10, 90), needs="ds2"),
     "missed-pulse": Fault(act=of_yard.missed_pulse, needs="ds2", needs_cut=True),
     "phantom-pulse": Fault(act=of_yard.phantom_pulse, needs="ds2"),
-    "radar-dropout": Fault(act=of_yard.radar_dropout, seconds=(0.5, 3), needs="radar"),
-    "radar-failure": Fault(act=impairing(its_radar, "faulty"), seconds=(2, 30), needs="radar"),
+    "radar-dropout": Fault(act=spoiling("radar", "dead"), seconds=(0.5, 3), needs="radar"),
+    "radar-failure": Fault(act=impairing(its("radar"), "faulty"), seconds=(2, 30), needs="radar"),
+    "weigher-loss": Fault(act=impairing(its("weigher"), "lost"), seconds=(2, 40), needs="weigher"),
+    "weigher-dead": Fault(act=spoiling("weigher", "dead"), seconds=(10, 60), needs="weigher"),
+    "weigher-stuck": Fault(act=spoiling("weigher", "stuck"), seconds=(10, 60), needs="weigher"),
+    "weigher-misses": Fault(act=spoiling("weigher", "patchy"), seconds=(10, 60), needs="weigher"),
     "sensor-loss": Fault(act=impairing(its_units, "lost"), seconds=(1.5, 8)),
     "sensor-freeze": Fault(act=impairing(its_units, "frozen"), seconds=(1.5, 8)),
     "sensor-restart": Fault(act=impairing(one_unit, "stopped"), seconds=(0.5, 4)),
@@ -66,6 +72,7 @@ FAULTS: dict[str, Fault] = {
     "link-freeze": _shared(impairing(its_link, "frozen"), 0.2, 6, sockets=True),
     "link-delay": _shared(impairing(its_link, "delayed"), 3, 10, sockets=True),
     "plc-restart": _shared(impairing(its_plc, "stopped"), 1, 5, sockets=False),
+    "plc-stop": _shared(impairing(its_plc, "halted"), 2.5, 8, sockets=False),
     "broker-restart": _shared(impairing(BROKER, "stopped"), 1, 8, sockets=False),
     "gateway-restart": _shared(impairing(GATEWAY, "stopped"), 0.2, 3, sockets=False),
     "gateway-freeze": _shared(impairing(GATEWAY, "frozen"), 0.2, 3, sockets=True),

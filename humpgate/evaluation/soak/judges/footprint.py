@@ -3,12 +3,12 @@
 from collections import defaultdict
 from statistics import median
 
-from humpgate.evaluation.soak.bench import GATEWAY, Bench, Script
+from humpgate.evaluation.soak.bench import Bench, Script
 from humpgate.evaluation.soak.tally import Score
 
 ALLOWANCES = {"memory (MB)": 8.0, "tasks": 4.0, "threads": 2.0, "descriptors": 4.0, "core state (kB)": 8.0}
-FEWEST_SAMPLES = 80
-REAL_SAMPLE_S, VIRTUAL_SAMPLE_S = 0.25, 5.0
+REAL_SAMPLE_S, VIRTUAL_SAMPLE_S = 0.25, 25.0
+_FEWEST_REAL_SAMPLES, _FEWEST_VIRTUAL_SAMPLES = 80, 24
 
 
 class FootprintJudge:
@@ -22,7 +22,7 @@ class FootprintJudge:
         bench, sampled_at = self._bench, 0.0
         while True:
             yield from bench.wait(REAL_SAMPLE_S if bench.real_time else VIRTUAL_SAMPLE_S)
-            if any(o.harm == "stopped" for o in bench.outages_of([GATEWAY], sampled_at, bench.plant.now)):
+            if bench.kills(sampled_at, bench.plant.now):
                 self.finish()
             sampled_at = bench.plant.now
             if not bench.impaired:
@@ -32,7 +32,7 @@ class FootprintJudge:
     def finish(self) -> None:
         notes = []
         for name, samples in self._samples.items():
-            if len(samples) < FEWEST_SAMPLES:
+            if len(samples) < (_FEWEST_REAL_SAMPLES if self._bench.real_time else _FEWEST_VIRTUAL_SAMPLES):
                 continue
             # The first quarter is for warming up.
             quarter = len(samples) // 4
@@ -42,6 +42,6 @@ class FootprintJudge:
                 f"{name} {median(samples[quarter : 2 * quarter]):.4g} to {median(samples[-quarter:]):.4g}"
             )
             if late - early > ALLOWANCES[name]:
-                self._score.breach(self._bench.plant.now, "", f"{name} grew from {early:.4g} to {late:.4g}")
+                self._score.judge(self._bench.plant.now, "", f"{name} grew from {early:.4g} to {late:.4g}")
         self._score.note = ", ".join(notes) or self._score.note
         self._samples.clear()

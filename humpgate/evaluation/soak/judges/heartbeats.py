@@ -36,6 +36,6 @@ class HeartbeatJudge:
             excuse = MACHINE_STALLED
         if excuse is None or sum(now - t < _TUG_OF_WAR_S for t in self._jumps) > _JUMPS_OF_A_HANDOVER:
             self._broken_by = rival
-            self._score.breach(now, "", f"two gateways wrote the heartbeat of {self._plc}")
+            self._score.judge(now, "", f"two gateways wrote the heartbeat of {self._plc}")
         elif len(self._jumps) == 1:
-            self._score.exemptions[excuse] += 1
+            self._score.judge(now, "", f"the heartbeat of {self._plc} jumped", excuse=excuse)

@@ -1,21 +1,24 @@
 """The permit as the PLC sees it: down in time when it must be, and up again in time when it may be."""
 
+import math
 from dataclasses import dataclass
 
-from humpgate.evaluation.soak.bench import BROKER, Bench
+from humpgate.config.stock import NOMINAL_AIR_MPA
+from humpgate.evaluation.soak.bench import BROKER, GATEWAY, Bench
+from humpgate.evaluation.soak.control_tower import ROUND_S
+from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
 
 DROP_WITHIN_S = 1.0
+NOTICE_HALT_WITHIN_S = 2.0
 NOTICE_STOP_WITHIN_S = 15.0
 RESUME_WITHIN_S = 2.0
-ALARM_MAY_LINGER_S = 20.0
-"""After its cause has gone, which gives the operator time to acknowledge it."""
-HOLDING_ALARMS = frozenset(
-    {"unknown-occupancy", "cut-stopped", "catch-up", "sensors-blind", "air-low", "overload"}
-)
+AWAITED_OPERATOR = "nothing could show that the position was clear and sound, so it waited for the operator"
+_HALTED = "the PLC went into STOP, or no alarm told of it"
+_CREEPING_MPS = 0.5
 _GIVE_UP_S = 60.0
-_STALL_S = 0.1
+_STALL_S, _STALL_LINGERS_S = 0.1, 20.0
 
 
 @dataclass(slots=True)
@@ -29,7 +32,7 @@ class _Hazard:
 class _Judge:
     def __init__(self, bench: Bench, position: str) -> None:
         self._bench, self._name = bench, position
-        self._true = bench.plant.positions[position]
+        self._true, self._program = bench.plant.positions[position], bench.programs[position]
 
     def _overdue(self, score: Score, since: float, now: float, limit_s: float, detail: str) -> bool:
         """Score a deadline. Returns whether it has passed, with no excuse left."""
@@ -39,14 +42,15 @@ class _Judge:
         path = bench.command_path(self._name) + bench.sensor_path(self._name)
         if now - since <= limit_s + bench.stalled_s(since - 1, now) + bench.delayed_s(path, since, now):
             return False
-        score.breach(now, self._name, detail)
+        score.judge(now, self._name, detail)
         return True
 
     def _time(self, score: Score, since: float, now: float, limit_s: float, *, judged: bool) -> None:
         score.measure(now - since)
         if now - since > limit_s and not judged:
             stalled = now - since <= limit_s + self._bench.stalled_s(since - 1, now)
-            score.exemptions[MACHINE_STALLED if stalled else LINK_DELAYED] += 1
+            detail = f"it took {now - since:.2f} s"
+            score.judge(now, self._name, detail, excuse=MACHINE_STALLED if stalled else LINK_DELAYED)
 
 
 class DropJudge(_Judge):
@@ -59,96 +63,152 @@ class DropJudge(_Judge):
             "the air fell below the minimum": (safety, DROP_WITHIN_S),
             "a retarder failed": (safety, DROP_WITHIN_S),
             "a cut stopped in it": (safety, NOTICE_STOP_WITHIN_S),
+            _HALTED: (safety, NOTICE_HALT_WITHIN_S),
         }
         self._has_permit = bench.maps("permit", position)
-        self._knows_air, self._knows_faults = bench.maps("air_pressure"), bench.maps("fault", position)
+        self._least_air_mpa = bench.site.safety.min_air_mpa if bench.maps("air_pressure") else -math.inf
+        self._has_echo = bench.maps("echo")
+        self._watched = self._true.retarders if bench.maps("fault", position) else []
 
     def look(self, now: float, rides: list[Ride], permitted: bool) -> None:
-        bench = self._bench
+        bench, failed, standing = self._bench, False, False
+        for retarder in self._watched:
+            failed |= retarder.fault
+        for ride in rides:
+            standing |= ride.standing_since < now and self._true.occupied
+        halted = self._program.stopped and self._has_echo
         present = (
             self._name in bench.blind,
-            self._knows_air and bench.plant.air_mpa < bench.site.safety.min_air_mpa,
-            self._knows_faults and any(retarder.fault for retarder in self._true.retarders),
-            any(ride.standing_since < now for ride in rides) and self._true.occupied,
+            bench.plant.air_mpa < self._least_air_mpa,
+            failed,
+            standing,
+            halted,
         )
-        if not (self._has_permit and (self.hazards or any(present))):
+        if not (self._has_permit and (self.hazards or True in present)):
             return
         for (cause, (score, limit_s)), is_present in zip(self._rules.items(), present, strict=True):
             if not is_present:
                 self.hazards.pop(cause, None)
                 continue
+            up = self._unaware() if cause is _HALTED else permitted
             if (hazard := self.hazards.get(cause)) is None:
-                hazard = self.hazards[cause] = _Hazard(now, timing=permitted)
+                hazard = self.hazards[cause] = _Hazard(now, timing=up)
                 score.checks += 1
-            if hazard.timing and not permitted:
+            if hazard.timing and not up:
                 hazard.timing = False
                 self._time(score, hazard.since, now, limit_s, judged=hazard.judged)
-            elif permitted and not hazard.judged:
+            elif up and not hazard.judged:
                 detail = f"the permit was up {now - hazard.since:.2f} s after {cause}"
                 hazard.judged = self._overdue(score, hazard.since, now, limit_s, detail)
 
+    def _unaware(self) -> bool:
+        """A stopped PLC lets no cut come, so it is the gateway's own word that counts."""
+        bench = self._bench
+        if bench.is_down(GATEWAY):
+            return False
+        alarmed = any(subject == self._true.config.plc for _, subject in bench.alarms.values())
+        return self._program.permits[self._name] or not (alarmed or bench.is_down(BROKER))
+
 
 class ResumeJudge(_Judge):
-    def __init__(self, bench: Bench, position: str, score: Score) -> None:
+    """The clock runs from the end of the last true cause. What an alarm calls a cause does not count."""
+
+    def __init__(self, bench: Bench, evidence: Evidence, position: str, score: Score) -> None:
         super().__init__(bench, position)
         self.hopeless = False
         """The permit has been down without reason for so long that waiting on is of no use."""
-        self._score = score
-        self._subjects = (position, self._true.config.plc, "")
-        self._cut_off_at = self._down_at = self._excused_at = self._troubled_at = bench.plant.now
-        self._returning = self._judged = False
+        self._evidence, self._score = evidence, score
+        self._linked_at = self._caused_at = self._excused_at = self._lit_at = bench.plant.now
+        self._levers_at = self._unsettled_at = self._stalled_at = -math.inf
+        self._down = self._judged = False
         self._excuse: str | None = None
-        self._had_cut_at = float("-inf")
+        self._doubted: set[Ride] = set()
 
-    def look(self, now: float, permitted: bool, hazard: bool) -> None:
-        bench, name, score = self._bench, self._name, self._score
-        if hazard or self._true.visits:
-            self._troubled_at = now
-        if self._true.visits:
-            self._had_cut_at = now
-        if name in bench.cut_off:
-            self._cut_off_at = now
-        if name in bench.cut_off or name in bench.blind:
-            self._down_at = self._excused_at = self._troubled_at = now
-            self._returning, self._judged, self._excuse = self._returning or not permitted, False, None
-        elif permitted:
-            if self._returning:
-                score.checks += 1
-                if self._excuse is None:
-                    self._time(score, self._down_at, now, RESUME_WITHIN_S, judged=self._judged)
-                else:
-                    score.exemptions[self._excuse] += 1
-            self._returning = self._judged = False
-            self._cut_off_at = self._excused_at = now
+    def look(self, now: float, rides: list[Ride], permitted: bool, hazard: bool) -> None:
+        bench, name = self._bench, self._name
+        if not self._program.auto[name]:
+            self._levers_at = now
+        cut_off, blind = name in bench.cut_off, name in bench.blind
+        if not (blind and (cut_off or not bench.maps("occupied", name))):
+            self._lit_at = now
+        elif now - self._lit_at > RESUME_WITHIN_S:
+            self._unsettled_at = now  # a cut may have passed unseen
+        if cut_off or not self._program.tripped:
+            self._linked_at = now
+        if permitted:
+            if self._down:
+                self._resumed(now)
+            self._caused_at = self._excused_at = now
+            return
+        self._down = True
+        if (
+            self._in_doubt(now, rides)
+            or cut_off
+            or blind
+            or hazard
+            or self._levers_at == now
+            or self._air_sinks
+        ):
+            self._caused_at = self._excused_at = now
+            self._excuse = None
+        elif not self._judged and (excuse := self._find_excuse(now)) is not None:
+            self._excuse, self._excused_at = excuse, now
+        if self._program.tripped:
+            since, detail = self._linked_at, "the heartbeat stands still, although the link is sound"
         else:
-            self._judge_absence(now, hazard)
-
-    def _judge_absence(self, now: float, hazard: bool) -> None:
-        # A short outage may take the permit down only after it has ended.
-        self._returning |= now - self._down_at < DROP_WITHIN_S
-        if self._bench.programs[self._name].tripped:
-            since, detail = self._cut_off_at, "the heartbeat stands still, although the link is sound"
-        else:
-            self._cut_off_at = now
-            if (excuse := self._find_excuse(now, hazard)) is not None:
-                self._excuse, self._excused_at = excuse, now
-            alarms = ", ".join(sorted(self._bench.alarms)) or "none"
-            since, detail = self._excused_at, f"the permit stays down without cause; alarms: {alarms}"
+            since, detail = self._excused_at, "the permit stays down without cause"
+        if now - since <= RESUME_WITHIN_S:
+            return
+        detail += f"; alarms: {', '.join(sorted(bench.alarms)) or 'none'}"
         self._judged = self._judged or self._overdue(self._score, since, now, RESUME_WITHIN_S, detail)
         self.hopeless = self._judged and now - since > _GIVE_UP_S
 
-    def _find_excuse(self, now: float, hazard: bool) -> str | None:
+    @property
+    def _air_sinks(self) -> bool:
+        return self._bench.plant.air_mpa < NOMINAL_AIR_MPA
+
+    def _resumed(self, now: float) -> None:
+        self._score.checks += 1
+        if self._excuse is None or self._judged:
+            self._time(self._score, self._caused_at, now, RESUME_WITHIN_S, judged=self._judged)
+        elif now - self._caused_at > RESUME_WITHIN_S:
+            detail = f"it took {now - self._caused_at:.2f} s"
+            self._score.judge(now, self._name, detail, excuse=self._excuse)
+        self._down = self._judged = self.hopeless = False
+        self._excuse = None
+
+    def _in_doubt(self, now: float, rides: list[Ride]) -> bool:
+        """Whether a cut is here that has stood, is too near another, or could not be followed all the way."""
+        evidence, circuit = self._evidence, self._bench.maps("occupied", self._name)
+        for ride in rides:
+            if ride not in self._doubted and (
+                ride.halted
+                or ride.crowded
+                or ride.body.v < _CREEPING_MPS
+                or self._levers_at >= ride.sent_at
+                or not evidence.flawless(self._name, ride.sent_at, now)
+            ):
+                self._doubted.add(ride)
+            if ride in self._doubted and not (circuit and evidence.measured(ride, now)):
+                self._unsettled_at = now
+        self._doubted.intersection_update(rides)
+        return bool(self._doubted) and self._is_alarmed(now)
+
+    def _is_alarmed(self, now: float) -> bool:
+        """A hold that nobody is told of has no cause. With the broker away, an alarm may go unheard."""
+        bench, subjects = self._bench, (self._name, self._true.config.plc, "")
+        if any(subject in subjects for _, subject in bench.alarms.values()):
+            return True
+        return bench.real_time and bool(bench.outages_of([BROKER], now - RESUME_WITHIN_S, now))
+
+    def _find_excuse(self, now: float) -> str | None:
         bench = self._bench
-        if hazard or not bench.programs[self._name].auto[self._name]:
-            return "the heartbeat was back, but another fault held the permit"
-        if bench.stalled_s(now - 2, now) > _STALL_S or bench.impaired:
-            self._troubled_at = now
-        held = [
-            k for k, subject in bench.alarms.values() if k in HOLDING_ALARMS and subject in self._subjects
-        ]
-        if held and now - self._troubled_at < ALARM_MAY_LINGER_S:
-            return f"the heartbeat was back, but the alarm {min(held)} held the permit"
-        unheard = bench.real_time and bench.outages_of([BROKER], now - RESUME_WITHIN_S, now)
-        if unheard and now - self._had_cut_at < RESUME_WITHIN_S:
-            return "the heartbeat was back, a cut was in the position, and no alarm could pass the broker"
-        return None
+        if bench.stalled_s(now - 2, now) > _STALL_S:
+            self._stalled_at = now
+        if self._unsettled_at > now - ROUND_S - RESUME_WITHIN_S and bench.is_down(BROKER):
+            self._unsettled_at = now  # the operator cannot answer
+        if not self._is_alarmed(now):
+            return None
+        if now - self._unsettled_at <= ROUND_S + RESUME_WITHIN_S * bench.real_time:
+            return AWAITED_OPERATOR
+        return MACHINE_STALLED if now - self._stalled_at < _STALL_LINGERS_S else None

@@ -1,50 +1,75 @@
-"""A gateway that starts in mid-cut knows nothing of the cut, and must not let it run free."""
+"""A gateway that starts in mid-cut must not let the cut run free."""
 
 from humpgate.evaluation.soak.bench import GATEWAY, Bench
+from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.judges.stale import Stages
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import Score
 from humpgate.simulators.plant.motion import GRAVITY
 
+TOO_FAST_MPS = 0.5
+"""Above its target. A release that leaves a cut faster than this was no considered one."""
+NOTHING_SHOWED = "with no track circuit and no working radar, nothing showed the cut"
+
 
 class ReleaseJudge:
-    def __init__(self, bench: Bench, position: str, score: Score) -> None:
-        self._bench, self._name, self._score = bench, position, score
+    def __init__(self, bench: Bench, evidence: Evidence, position: str, score: Score) -> None:
+        self._bench, self._evidence, self._name, self._score = bench, evidence, position, score
         site, true = bench.site, bench.plant.positions[position]
         lightest_kn = GRAVITY * min(build.tare_t / len(build.axles_m) for build in site.wagon_types.values())
+        bearable_kn = site.safety.max_force_ratio * (1 - site.safety.list_margin) * lightest_kn
         # Only where the site asks for braking in doubt, and the lightest wagon can bear some.
         self._holding = [
             (index, config.name, retarder)
             for index, (config, retarder) in enumerate(
                 zip(true.config.retarders, true.retarders, strict=True)
             )
-            if config.fallback_stage
-            and retarder.build.force_kn_per_axle[0] <= site.safety.max_force_ratio * lightest_kn
+            if config.fallback_stage and retarder.build.force_kn_per_axle[0] <= bearable_kn
         ]
         self._unknown: list[Ride] = []
         self._checked: set[Ride] = set()
+        self._released: list[tuple[float, str, Ride]] = []
+        self._started_at = 0.0
 
     def look(self, now: float, rides: list[Ride], stages: Stages) -> None:
         if (outage := self._bench.impaired.get(GATEWAY)) is not None and outage.harm == "stopped":
-            self._unknown = [ride for ride in rides if ride.entered_at < now]
+            self._unknown, self._started_at = [ride for ride in rides if ride.entered_at < now], now
+        elif not self._unknown:
+            return
         elif not self._bench.programs[self._name].auto[self._name]:
             self._unknown = []  # the operator has taken the cut over
-        elif self._unknown and stages is not None:
+        elif stages is not None:
             self._unknown = [
                 ride for ride in self._unknown if not ride.gone and self._is_held(now, ride, stages)
             ]
 
+    def finish(self) -> None:
+        """A gateway that had measured the cut may release it, if it has been braked enough."""
+        for t, name, ride in self._released:
+            target_mps = ride.target_mps if ride.announced and not ride.strays else None
+            if target_mps is None:
+                default_mps = self._bench.site.positions[self._name].default_target_mps
+                target_mps = max(
+                    default_mps, ride.target_mps or 0, *(each.target_mps for each in ride.strays)
+                )
+            if not ride.halted and (over_mps := (ride.exit_mps or 0.0) - target_mps) > TOO_FAST_MPS:
+                detail = f"{name} was released under it, and it left {over_mps:.1f} m/s too fast"
+                self._score.judge(t, self._name, detail, ride.id)
+
     def _is_held(self, now: float, ride: Ride, stages: tuple[int, ...]) -> bool:
         for index, name, retarder in self._holding:
-            if not ride.body.axles_between(retarder.start_m, retarder.end_m):
+            if not ride.body.axles_between(ride.origin_m + retarder.start_m, ride.origin_m + retarder.end_m):
                 continue
             self._score.checks += ride not in self._checked
             self._checked.add(ride)
             if stages[index] or not retarder.stage:
                 continue
-            if not self._bench.maps("occupied", self._name):
-                self._score.exemptions["the position has no track circuit"] += 1
+            pulsed = self._bench.pulsed_at[self._name] > self._started_at
+            if pulsed or self._evidence.works(self._name, "radar", now, now):
+                self._released.append((now, name, ride))
             else:
-                self._score.breach(now, self._name, f"{name} was released under it", ride.id)
+                excuse = None if self._bench.maps("occupied", self._name) else NOTHING_SHOWED
+                detail = f"{name} was released under it before any sensor had measured it"
+                self._score.judge(now, self._name, detail, ride.id, excuse)
             return False
         return True

@@ -4,14 +4,15 @@ import math
 from bisect import bisect_right
 from itertools import pairwise
 
-from humpgate.evaluation.soak.bench import DISK, GATEWAY, STANDBY, Bench, Wanted
-from humpgate.evaluation.soak.faults.schedule import Schedule
+from humpgate.evaluation.soak.bench import DISK, STANDBY, Bench, Wanted
+from humpgate.evaluation.soak.judges.evidence import ANSWER_S, Evidence
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score
 
 BEYOND_WATCHDOG_S = 0.15
 """A command may outlive its decision by the watchdog's time, which ends any command, and by this."""
 LEFT_OVER_AFTER_S = 2.0
 IN_DOUBT_FOR_S = 10.0
+NOT_SEEN_CLEAR = "nothing could show the gateway that the position was clear"
 _CLOCKS_DIFFER_S = 0.06
 _UNSAVED_S = 1.0
 
@@ -19,8 +20,8 @@ Stages = tuple[int, ...] | None
 
 
 class StaleJudge:
-    def __init__(self, bench: Bench, schedule: Schedule, position: str, score: Score) -> None:
-        self._bench, self._schedule, self._name, self._score = bench, schedule, position, score
+    def __init__(self, bench: Bench, evidence: Evidence, position: str, score: Score) -> None:
+        self._bench, self._evidence, self._name, self._score = bench, evidence, position, score
         self._program = bench.programs[position]
         self._watchdog_s = bench.site.plcs[bench.site.positions[position].plc].watchdog_ms / 1000
         self._limit_s = self._watchdog_s + BEYOND_WATCHDOG_S
@@ -60,17 +61,18 @@ class StaleJudge:
     def _judge_command(self, stages: tuple[int, ...], began: float, ended: float) -> None:
         # If it is ever stale, then it is so at one of its ends, or just as a decision runs out.
         running_out = [each.t + self._limit_s + 1e-6 for each in self._in_force(began - self._limit_s, ended)]
-        excuse = None
+        excused = None
         for t in (began, *(moment for moment in running_out if began < moment < ended), ended):
             if self._was_wanted(stages, t, self._limit_s):
                 continue
+            wanted = list(self._in_force(t, t)[-1].stages or ()) or "nothing"
+            detail = f"the PLC obeyed {list(stages)} while the gateway wanted {wanted}"
             if (excuse := self._excuse(stages, t)) is None:
-                wanted = list(self._in_force(t, t)[-1].stages or ()) or "nothing"
-                detail = f"the PLC obeyed {list(stages)} while the gateway wanted {wanted}"
-                self._score.breach(t, self._name, detail)
+                self._score.judge(t, self._name, detail)
                 return
-        if excuse is not None:
-            self._score.exemptions[excuse] += 1
+            excused = t, self._name, detail, "", excuse
+        if excused is not None:
+            self._score.judge(*excused)
 
     def _in_force(self, since: float, until: float) -> list[Wanted]:
         first, last = (bisect_right(self._decided, t, key=lambda each: each.t) for t in (since, until))
@@ -78,18 +80,21 @@ class StaleJudge:
 
     def _was_wanted(self, stages: tuple[int, ...], t: float, within_s: float) -> bool:
         """Retarder by retarder, since a PLC may take their commands apart."""
-        recent = [each.stages for each in self._in_force(t - within_s, t + _CLOCKS_DIFFER_S) if each.stages]
+        # An old value is not stale if the gateway, once it knows of the automatic mode, wants the same.
+        until = max([t + _CLOCKS_DIFFER_S, *(each + ANSWER_S for each in self._mode_changes if each <= t)])
+        recent = [each.stages for each in self._in_force(t - within_s, until) if each.stages]
         return all(any(each[index] == stage for each in recent) for index, stage in enumerate(stages))
 
     def _excuse(self, stages: tuple[int, ...], t: float) -> str | None:
         bench, limit_s, path = self._bench, self._limit_s, self._bench.command_path(self._name)
         stalled_s, delayed_s = bench.stalled_s(t - limit_s - 2, t), bench.delayed_s(path, t - limit_s - 2, t)
-        if any(0 <= t - moment <= limit_s + stalled_s + delayed_s for moment in self._mode_changes):
+        if any(0 <= t - moment <= ANSWER_S + stalled_s + delayed_s for moment in self._mode_changes):
             return "back in automatic, the PLC obeyed its old value until the gateway could know"
-        if bench.real_time:
-            kills = [o for o in bench.outages_of([GATEWAY], t, t + _UNSAVED_S) if o.harm == "stopped"]
-            if kills or bench.outages_of([DISK], self._in_force(t - limit_s, t)[0].t, t + _UNSAVED_S):
-                return "the journal lacks the decision, for a full disk or a kill"
+        if bench.real_time and (
+            bench.kills(t, t + _UNSAVED_S)
+            or bench.outages_of([DISK], self._in_force(t - limit_s, t)[0].t, t + _UNSAVED_S)
+        ):
+            return "the journal lacks the decision, for a full disk or a kill"
         if self._was_wanted(stages, t, limit_s + stalled_s + delayed_s):
             return LINK_DELAYED if delayed_s else MACHINE_STALLED
         for rival in bench.outages_of([STANDBY], t - 2, t):
@@ -100,17 +105,16 @@ class StaleJudge:
         return None
 
     def _judge_left_over(self, now: float, stages: tuple[int, ...]) -> None:
-        bench, since = self._bench, self._needed_at
-        path = bench.command_path(self._name) + bench.sensor_path(self._name)
-        if "phantom-pulse" in self._schedule.around(self._name, now - IN_DOUBT_FOR_S, now):
-            excuse = "a phantom pulse may have been a cut"
-        elif bench.outages_of(path, now - IN_DOUBT_FOR_S, now):
-            excuse = "after an outage the gateway could not know that the cut had gone"
-        elif now - since <= LEFT_OVER_AFTER_S + bench.stalled_s(since, now):
+        bench, name, since = self._bench, self._name, self._needed_at
+        delayed_s = bench.delayed_s(bench.command_path(name), since, now)
+        if now - since <= LEFT_OVER_AFTER_S + bench.stalled_s(since, now) + delayed_s:
             return
-        else:
-            self._left_over_judged = True
-            self._score.breach(now, self._name, f"the PLC obeys {list(stages)} at a position that is clear")
-            return
-        self._needed_at = now
-        self._score.exemptions[excuse] += 1
+        # A track circuit that reports, or a radar with no target, shows that there is nothing to brake.
+        evidence, lately = self._evidence, now - IN_DOUBT_FOR_S
+        in_doubt = name in bench.cut_off or (
+            not (evidence.works(name, "circuit", since, now) or evidence.works(name, "radar", since, now))
+            and (bench.phantom_at[name] > lately or not evidence.flawless(name, lately, now))
+        )
+        detail = f"the PLC obeys {list(stages)} at a position that is clear"
+        self._score.judge(now, name, detail, excuse=NOT_SEEN_CLEAR if in_doubt else None)
+        self._needed_at, self._left_over_judged = now, not in_doubt

@@ -1,135 +1,151 @@
-"""No stage over the weight cap. It shares no code with the gateway's limiter."""
+"""No axle is braked over the weight cap."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from statistics import fmean
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 
 from humpgate.config.stock import Wagon
 from humpgate.evaluation.soak.bench import Bench
-from humpgate.evaluation.soak.faults.schedule import Schedule
-from humpgate.evaluation.soak.judges.results import COLLIDED, UNSEEN_FOLLOWER, came_unseen
+from humpgate.evaluation.soak.judges.evidence import ANSWER_S, Evidence
 from humpgate.evaluation.soak.rides import Ride
-from humpgate.evaluation.soak.tally import MACHINE_STALLED, Score
+from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, OverCap, Score
 from humpgate.simulators.plant.motion import GRAVITY
 from humpgate.simulators.plant.retarder import TrueRetarder
 
-SHOWS_WITHIN_S = 3.0
-"""Of braking, for a gateway to measure the deceleration and for the valves to follow its answer."""
-SHOWS_BELOW_SHARE = 0.5
-"""Friction scatters so widely that a smaller error in a cut's mass can pass for it."""
-DEFAULT_SHARE = 0.5
-"""Of `default_wagon`, which is the site's word on a wagon that nobody listed."""
-SLIPPERY_BELOW = 0.7
-"""Of the nameplate force. Such a cut cannot be told from a loaded one that was listed as empty."""
+UNREACHED = "commands could not reach the PLC in time"
+LEVERS = "the operator had the levers"
+OWN_LIST = "not weighed, and its list overstated it by more than the margin"
+OTHER_LIST = "not weighed, and the list that was next in the queue overstated it by more than the margin"
+TARE = "not weighed, and lighter than its type's tare by more than the margin"
 _SLOWEST_VALVES = 1.5
-_STALL_S = 0.3
-_HIDE_THE_WEIGHT = {"slippery-wheels", "oily-shoes", "retarder-failure", "low-air", "dead-sensors"}
-_HIDE_THE_WEIGHT |= {"radar-dropout", "close-cuts", "stopped-cut", "roll-back", "manual-mode"}
+_SETTLED = 0.95
+"""A retarder's nameplate times are to this share of a change."""
+
+
+@dataclass(slots=True)
+class _Case:
+    """A cut that went over the cap. The worst moment without an excuse counts before any other."""
+
+    rank: tuple[bool, float] = (False, 0.0)
+    t: float = 0.0
+    detail: str = ""
+    excuse: str | None = None
+    weighed: bool = False
+    worst: float = 0.0
+    since: float = 0.0
+    until: float = -math.inf
+    weighings: dict[int, bool] = field(default_factory=dict)
 
 
 class WeightJudge:
-    def __init__(self, bench: Bench, schedule: Schedule, score: Score) -> None:
-        self._bench, self._schedule, self._score = bench, schedule, score
-        self._ratio = bench.site.safety.max_force_ratio
-        self._not_obeyed_at = dict.fromkeys(bench.site.positions, 0.0)
-        self._braked_s: dict[Ride, float] = {}
-        self._found: defaultdict[Ride, set[str | None]] = defaultdict(set)
-        self._looked_at = 0.0
+    def __init__(self, bench: Bench, evidence: Evidence, score: Score) -> None:
+        self._bench, self._evidence, self._score = bench, evidence, score
+        self._cap, self._kept = bench.site.safety.max_force_ratio, 1 - bench.site.safety.list_margin
+        self._uncommanded = dict.fromkeys(bench.site.positions, (-math.inf, UNREACHED))
+        self._braked: set[Ride] = set()
+        self._cases: dict[Ride, _Case] = {}
 
-    def look(self, now: float, rolling: Mapping[str, list[Ride]]) -> None:
-        elapsed_s, self._looked_at = now - self._looked_at, now
-        for name, rides in rolling.items():
-            if not self._bench.obeys(name):
-                self._not_obeyed_at[name] = now
+    def look(self, now: float, position: str, rides: list[Ride]) -> None:
+        bench, program = self._bench, self._bench.programs[position]
+        # A PLC in STOP still takes commands, and obeys the latest when it runs again.
+        if not program.auto[position]:
+            self._uncommanded[position] = now, LEVERS
+        elif program.tripped or (position in bench.cut_off and not program.stopped):
+            self._uncommanded[position] = now, UNREACHED
+        for retarder in bench.plant.positions[position].retarders if rides else ():
+            if retarder.stage or retarder.mean_force_kn:
+                for ride in rides:
+                    self._look_into(now, ride, retarder)
+
+    def finish(self, rides: Iterable[Ride]) -> dict[str, OverCap]:
+        """Scores each cut once. Returns the count apart for those with a working weigher."""
+        counts = {"weighed": OverCap(), "unweighed": OverCap()}
+        for ride in rides:
+            case = self._cases.get(ride)
+            weighed = case.weighed if case else self._evidence.wholly_weighed(ride)
+            count = counts["weighed" if weighed else "unweighed"]
+            count.of += 1
+            self._score.checks += ride in self._braked
+            if case is None:
                 continue
-            for ride in rides:
-                braked = False
-                for retarder in self._bench.plant.positions[name].retarders:
-                    if retarder.stage and (
-                        axles := ride.body.axles_between(retarder.start_m, retarder.end_m)
-                    ):
-                        braked = True
-                        self._judge(now, ride, retarder, axles)
-                if braked:
-                    self._score.checks += ride not in self._braked_s
-                    self._braked_s[ride] = self._braked_s.get(ride, 0.0) + elapsed_s
+            count.add(OverCap(cuts=1, excused=int(case.excuse is not None), worst_ratio=round(case.worst, 4)))
+            self._score.judge(case.t, ride.position, case.detail, ride.id, case.excuse)
+        return counts
 
-    def _judge(self, now: float, ride: Ride, retarder: TrueRetarder, axles: range) -> None:
-        build = retarder.build
-        force_kn = build.force_kn_per_axle[retarder.stage - 1]
-        weight_kn = min(ride.body.axle_weights_kn[axles.start : axles.stop])
-        if force_kn <= self._ratio * weight_kn or (
-            build.kind == "weight" and build.ceiling_ratio <= self._ratio
-        ):
+    def _look_into(self, now: float, ride: Ride, retarder: TrueRetarder) -> None:
+        body, build = ride.body, retarder.build
+        axles = body.axles_between(ride.origin_m + retarder.start_m, ride.origin_m + retarder.end_m)
+        if not axles:
             return
-        if now - self._not_obeyed_at[ride.position] <= _SLOWEST_VALVES * build.dead_time_s + 0.1:
-            return  # the valves still show what the operator or the watchdog set
-        excuse = self._excuse(now, ride, force_kn, axles)
-        grips = [grip for wagon in ride.arrival.cut.wagons for grip in wagon.axle_friction]
-        grip = retarder.grip * fmean(grips[axles.start : axles.stop])
-        if excuse is None and grip < SLIPPERY_BELOW and grip * force_kn <= self._ratio * weight_kn:
-            excuse = "it slipped as if it were heavier, and the real force stayed under the cap"
-        if excuse in self._found[ride]:
+        self._braked.add(ride)
+        if build.kind == "weight" and build.ceiling_ratio <= self._cap:
             return
-        self._found[ride].add(excuse)
-        if excuse is not None:
-            self._score.exemptions[excuse] += 1
+        # The valves may have moved on while the force of a higher stage is still there.
+        staged_kn = build.force_kn_per_axle[retarder.stage - 1] if retarder.stage else 0.0
+        left_kn = _SETTLED * retarder.mean_force_kn / retarder.grip if retarder.grip else 0.0
+        if max(staged_kn, left_kn) <= self._cap * min(body.axle_weights_kn[axles.start : axles.stop]):
             return
-        masses = " + ".join(f"{wagon.mass_t:.0f}" for wagon in ride.arrival.cut.wagons)
-        self._score.breach(
-            now,
-            ride.position,
-            f"stage {retarder.stage} brakes an axle with {force_kn / weight_kn:.0%} of its weight, "
-            f"with the cut of {masses} t at {ride.body.s:.1f} m"
-            + ("" if ride.announced else ", not as announced"),
-            ride.id,
-        )
+        for axle in axles:
+            # `left_kn` is a mean over the last step, so it counts for an axle that was inside throughout.
+            inside_m = ride.x_m - body.axles_m[axle] - retarder.start_m
+            force_kn = max(staged_kn, left_kn) if inside_m >= ride.moved_m else staged_kn
+            if force_kn > self._cap * body.axle_weights_kn[axle]:
+                self._judge(now, ride, retarder, axle, force_kn, falling=force_kn > staged_kn)
 
-    def _excuse(self, now: float, ride: Ride, force_kn: float, axles: range) -> str | None:
-        bench, needed_t = self._bench, force_kn / self._ratio / GRAVITY
-        wagons = ride.arrival.cut.listed
-        if min(self._axle_loads_t(wagons)[axles.start : axles.stop]) >= needed_t:
-            return "the wagon was a little lighter than weighed"
-        if bench.outages_of(bench.command_path(ride.position), now - 1, now):
-            return "the gateway's commands could not reach the PLC in time"
-        if bench.stalled_s(now - 2, now) > _STALL_S:
-            return MACHINE_STALLED
-        default = bench.site.positions[ride.position].default_wagon
-        if (
-            not ride.announced
-            and DEFAULT_SHARE * self._axle_loads_t([default])[0] >= needed_t
-            and len(wagons) > 1
-        ):
-            return "an unlisted wagon in a heavy cut, braked as half the site's default wagon"
-        if ride.collided:
-            return COLLIDED
-        if came_unseen(ride, bench, self._schedule):
-            return UNSEEN_FOLLOWER
-        if (
-            not ride.announced
-            and len(wagons) > 1
-            and "dead-sensors" in self._schedule.around(ride.position, ride.sent_at, now)
-        ):
-            return "wagons that no list named and a silently dead sensor did not count"
-        claims = [loads for loads in map(self._axle_loads_t, ride.false_papers) if max(loads) >= needed_t]
-        if not claims:
-            return None
-        if self._braked_s.get(ride, 0.0) < SHOWS_WITHIN_S:
-            return "a false announcement, before braking could show the true weight"
-        true_t = ride.body.mass_t / len(ride.body.axles_m)
-        hidden = _HIDE_THE_WEIGHT.intersection(
-            ride.faults + self._schedule.around(ride.position, ride.sent_at, now)
+    def _judge(
+        self, now: float, ride: Ride, retarder: TrueRetarder, axle: int, force_kn: float, *, falling: bool
+    ) -> None:
+        build, case = retarder.build, self._cases.setdefault(ride, _Case())
+        ratio = min(
+            force_kn / ride.body.axle_weights_kn[axle], build.ceiling_ratio if build.kind == "weight" else 9
         )
-        if (
-            any(true_t > SHOWS_BELOW_SHARE * sum(loads) / len(loads) for loads in claims)
-            or bench.outages_of(bench.sensor_path(ride.position), ride.sent_at, now)
-            or hidden
-        ):
-            return "a false announcement that braking could not show"
+        if now - case.until > ANSWER_S:
+            case.since = now
+        case.until, case.worst = now, max(case.worst, ratio)
+        if (True, ratio) <= case.rank:
+            return
+        if axle not in case.weighings:
+            case.weighings[axle] = self._evidence.weighed(ride, axle)
+        weighed = case.weighings[axle]
+        excuse = self._too_late(now, ride, case, build.release_s if falling else build.dead_time_s)
+        if excuse is None and not weighed:
+            excuse = self._overstated(ride, axle, force_kn)
+        if (rank := (excuse is None, ratio)) > case.rank:
+            case.rank, case.t, case.excuse, case.weighed = rank, now, excuse, weighed
+            cause = (
+                f"the force still falling to stage {retarder.stage}" if falling else f"stage {retarder.stage}"
+            )
+            masses = " + ".join(f"{wagon.mass_t:.1f}" for wagon in ride.body.cut.wagons)
+            case.detail = (
+                f"{cause} brakes axle {axle + 1} with {ratio:.1%} of its weight, "
+                f"with the cut of {masses} t at {ride.x_m:.1f} m, {'weighed' if weighed else 'not weighed'}"
+                + ("" if ride.announced else ", not as announced")
+            )
+
+    def _too_late(self, now: float, ride: Ride, case: _Case, valves_s: float) -> str | None:
+        bench, name = self._bench, ride.position
+        stalled_s = bench.stalled_s(case.since - 2, now)
+        delayed_s = bench.delayed_s(bench.command_path(name), case.since - 2, now)
+        last, reason = self._uncommanded[name]
+        if now - last <= ANSWER_S + _SLOWEST_VALVES * valves_s + stalled_s + delayed_s:
+            return reason
+        if now - case.since < stalled_s + delayed_s:
+            return LINK_DELAYED if delayed_s else MACHINE_STALLED
         return None
 
-    def _axle_loads_t(self, wagons: Sequence[Wagon]) -> list[float]:
-        counts = [len(self._bench.site.wagon_types[wagon.type].axles_m) for wagon in wagons]
-        return [
-            wagon.mass_t / axles for wagon, axles in zip(wagons, counts, strict=True) for _ in range(axles)
-        ]
+    def _overstated(self, ride: Ride, axle: int, force_kn: float) -> str | None:
+        """The site's word, less its margin, must have allowed this very force."""
+        wagons, needed_t = ride.body.cut.wagons, force_kn / self._cap / GRAVITY
+        index = [number for number, wagon in enumerate(wagons) for _ in wagon.build.axles_m][axle]
+        for reason, wagon in self._claims(ride, index):
+            if self._kept * self._bench.axle_load_t(wagon) >= needed_t - 1e-9:
+                return reason
+        return None
+
+    def _claims(self, ride: Ride, index: int) -> Iterator[tuple[str, Wagon]]:
+        kind = ride.body.cut.listed[index].type
+        yield TARE, Wagon(type=kind, mass_t=self._bench.site.wagon_types[kind].tare_t)
+        for paper in (*filter(None, [ride.paper]), *ride.strays):
+            # In real time a command may have arrived although its reply did not.
+            if index < len(paper.wagons) and (paper.confirmed or self._bench.real_time):
+                yield OWN_LIST if paper is ride.paper else OTHER_LIST, paper.wagons[index]

@@ -17,7 +17,7 @@ from humpgate.service import payloads
 from humpgate.service.broker.commands import Command
 from humpgate.service.broker.topics import COMMANDS, find_topic, site_root
 from humpgate.service.journal.reader import read_journal
-from humpgate.simulators.plant.readings import CoilsCrossed, RadarReading, Reading
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading, Reading
 from humpgate.simulators.wire.rig import IDLE_STEP_S
 
 _SHORTEST_STALL_S = 0.02
@@ -82,13 +82,17 @@ class LiveBench(Bench):
         self._mended(outage)
 
     def _tamper(self, readings: list[Reading]) -> list[Reading]:
-        return [
-            replace(each, speed_mps=None)
-            if isinstance(each, RadarReading) and each.position in self.dazzled_radars
-            else each
-            for each in readings
-            if not (isinstance(each, CoilsCrossed) and self.misses(each.position, each.sensor))
-        ]
+        return [spoilt for each in readings if (spoilt := self._as_sensed(each)) is not None]
+
+    def _as_sensed(self, reading: Reading) -> Reading | None:
+        if isinstance(reading, RadarReading) and (reading.position, "radar") in self.quirks:
+            return replace(reading, speed_mps=None)
+        if isinstance(reading, CoilsCrossed) and self.misses(reading.position, reading.sensor):
+            return None
+        if isinstance(reading, AxleLoad):
+            load_t = self.weighs(reading.position, reading.t, reading.load_t)
+            return None if load_t is None else replace(reading, load_t=load_t)
+        return reading
 
     def _note_stalls(self, _: list[Reading]) -> None:
         now = self.plant.now

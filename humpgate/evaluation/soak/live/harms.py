@@ -57,6 +57,8 @@ class Works:
             self.gateway.fill_disk(False)
         elif outage.part == TOPICS:
             await until_first(self._flood(), _wait(over))
+        elif outage.harm == "halted":
+            await over()  # the bench has stopped the program, and its server goes on
         elif outage.part in self.proxies:
             await self._harm_link(outage, over)
         else:

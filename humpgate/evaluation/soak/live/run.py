@@ -35,7 +35,7 @@ async def soak_live(
     isolation: Isolation, plan: Plan, directory: Path, view: View, stop: asyncio.Event
 ) -> Account:
     async with AsyncExitStack() as stack:
-        works = await _build(stack, isolation, directory, plan.seed)
+        works = await _build(stack, isolation, directory, plan)
         bench = LiveBench(works, directory / JOURNAL)
         # Tasks of their own, so that the PLC still answers while the gateway is being stopped.
         plant = [asyncio.create_task(job) for job in (works.rig.run(), works.link.run())]
@@ -60,7 +60,7 @@ async def soak_live(
     return account
 
 
-async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, seed: int) -> Works:
+async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, plan: Plan) -> Works:
     isolation.secure(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="humpgate-soak-keys-"))))
     proxies = {link: await stack.enter_async_context(Proxy()) for link in isolation.servers}
     servers = set(isolation.servers.values())
@@ -78,9 +78,9 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, s
     site = parse_site(direct, site_file)
     site = site.model_copy(update={"mqtt": site.mqtt.model_copy(update={"timeout_ms": _PATIENCE_MS})})
     broker = await stack.enter_async_context(Broker(site.mqtt))
-    rig = await stack.enter_async_context(Rig(site, seed))
+    rig = await stack.enter_async_context(Rig(site, plan.seed, plan.conditions))
     gateways = GatewayProcess(site_file), GatewayProcess(standby_file)
-    return Works(rig, broker, MqttLink(site.mqtt, "soak"), proxies, *gateways, Random(f"{seed}/junk"))
+    return Works(rig, broker, MqttLink(site.mqtt, "soak"), proxies, *gateways, Random(f"{plan.seed}/junk"))
 
 
 def _connect(rig: Rig, bench: LiveBench, shift: Shift) -> None:
@@ -111,5 +111,5 @@ async def _follow(works: Works, shift: Shift, view: View) -> None:
             view.show_fault(struck)
         shown = len(shift.schedule.log)
         if (last_words := works.gateway.last_words) is not None:
-            shift.tally["keeps-running"].breach(works.rig.plant.now, "", last_words)
+            shift.tally["keeps-running"].judge(works.rig.plant.now, "", last_words)
             return

@@ -22,5 +22,9 @@ if "run" in sys.orig_argv:
             stages = [stage or 1 for stage in stages]
         set_stages(driver, position, stages)
 
+    def never_give_way(heartbeat, *_):
+        heartbeat.good_until = float("inf")
+        return "ours"
+
     PlcDriver.beat, PlcDriver.set_stages = leak_and_beat, never_release_the_tippler
-    Heartbeat.judge = lambda *_: "ours"
+    Heartbeat.judge = never_give_way
