@@ -9,6 +9,7 @@ MAX_GAP_S = 0.4
 # After so many misses in a row, a read is tried after this much silence. It stalls the line, so it gets rare.
 TRIALS_S = {1: 0.03, 2: 0.1, **{2**n: 0.1 for n in range(4, 32)}}
 LONE_TRIAL_S = 0.3
+HISTORY = 40
 STEP = 0.85
 MARGIN = 1.3
 # Chance can look like a need, so what was learned is put to the test again after this time.
@@ -21,7 +22,7 @@ class _Read:
     misses: int = 0
     """In a row."""
     missed_after_s: float = 0.0
-    history: deque[tuple[float, bool]] = field(default_factory=lambda: deque(maxlen=40))
+    history: deque[tuple[float, bool]] = field(default_factory=lambda: deque(maxlen=HISTORY))
     """The silence before a request, and whether it was missed."""
 
 
@@ -81,7 +82,7 @@ class Gap:
                 # Data flows at once at a silence that is known to do, while the least one is sought.
                 self.seconds = max(self._floor_s, min(enough_s, TRIALS_S[2]))
                 self._doubt_at = now + DOUBT_AFTER_S
-                read.history.clear()
+                read.history = deque((each for each in read.history if not each[1]), HISTORY)
                 return
 
 

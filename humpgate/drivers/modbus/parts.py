@@ -2,6 +2,7 @@
 
 import time
 from bisect import bisect_left
+from typing import cast
 
 from humpgate.config.equipment.sensors import AxleUnit, SensorUnit
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
@@ -112,23 +113,27 @@ class BlockFetcher:
             wanted = self._covering([slots[seq % len(slots)] for seq in news])
             for part in wanted if len(header) > 1 else (part for part in wanted if part not in header):
                 await self._read_into(image, part)
-            # The header stays as it was first read.
-            for span in self._header.values():
-                place = slice(2 * (span.start - self._block.start), 2 * (span.stop - self._block.start))
-                image[place] = first[place]
             later = image.copy()
             for part in marked if len({*header, *wanted}) > 1 else ():
                 await self._read_into(later, part)
-            if self._still_holds(before, self._reader.header(bytes(later)), news):
-                self._keep(image, before, news)
-                return blocks[timed]._replace(data=bytes(image))
+            after = self._reader.header(bytes(later))
+            if any(before.get(name) != after.get(name) for name in self._marks if name != "head"):
+                continue
+            # A slot that a newer event has reached meanwhile is emptied, so that its own counts as lost.
+            for seq in news:
+                if (cast(int, after["head"]) - seq) % self._wrap >= len(slots):
+                    place = self._place(slots[seq % len(slots)])
+                    image[place] = bytes(len(image[place]))
+            for place in map(self._place, self._header.values()):
+                image[place] = first[place]
+            self._keep(image, before, news)
+            return blocks[timed]._replace(data=bytes(image))
         fix = "make the line faster, or bring the fields into one read"
         raise NoAnswer(f"unit {self._settings.unit} changes faster than its parts can be read", fix)
 
     async def _read_into(self, image: bytearray, part: range) -> Block:
         block = await self._read(part)
-        start = 2 * (part.start - self._block.start)
-        image[start : start + len(block.data)] = block.data
+        image[self._place(part)] = block.data
         return block
 
     def _new_events(self, header: Values) -> list[int]:
@@ -140,13 +145,8 @@ class BlockFetcher:
             count = min(count, (head - self._have[1]) % self._wrap)
         return [(head - back) % self._wrap for back in reversed(range(count))]
 
-    def _still_holds(self, before: Values, after: Values, news: list[int]) -> bool:
-        """Newer events may have come, as long as they have not reached the slots that were read."""
-        head = after.get("head")
-        if isinstance(head, int):
-            kept = not news or (head - news[0]) % self._wrap < self._reader.slots
-            return kept and before.get("boot") == after.get("boot")
-        return all(before.get(name) == after.get(name) for name in self._marks)
+    def _place(self, registers: range) -> slice:
+        return slice(*(2 * max(0, at - self._block.start) for at in (registers.start, registers.stop)))
 
     def _keep(self, image: bytearray, header: Values, news: list[int]) -> None:
         self._image, now, head = image, time.monotonic(), header.get("head")

@@ -1,7 +1,7 @@
 """Cuts the broker's bytes into packets (MQTT 3.1.1, sections 2.2 and 3.3). No I/O.
 
 paho takes three system calls and a dozen objects for each message, which is too slow for a flood. So messages
-at QoS 0, which need no answer, are read here. Every other packet is left to it.
+at QoS 0, which need no answer, are read here. Every other packet is left to it; see `library`.
 """
 
 from collections.abc import Iterator

@@ -1,19 +1,25 @@
 """A link to the broker that keeps itself up and never makes its user wait."""
 
 import asyncio
+import math
 import secrets
+import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 from typing import NamedTuple
 
 import aiomqtt
 import structlog
 
 from humpgate.config.equipment.mqtt import Mqtt
+from humpgate.drivers.mqtt.features import LOSSES, Feature, find_lacks, plain_identifier
 from humpgate.drivers.mqtt.inbox import Message as Message
-from humpgate.drivers.mqtt.refusals import BrokerTrouble, explain
-from humpgate.drivers.mqtt.session import Session
-from humpgate.drivers.reconnect import Reconnector
+from humpgate.drivers.mqtt.refusals import Rejected
+from humpgate.drivers.mqtt.session import Access, Session
+from humpgate.drivers.reconnect import STEADY_S, LinkError, Reconnector
+
+REPEAT_S = 1.0
+TRIALS_EVERY_S = 10.0
 
 log = structlog.get_logger()
 
@@ -38,12 +44,19 @@ class MqttLink:
     def __init__(self, settings: Mqtt, name: str, will: Will | None = None) -> None:
         """Raises InputError when a secret or certificate is missing."""
         self.counters: Counter[str] = Counter()
-        self._settings = settings
-        self._password = settings.password.read() if settings.password else None
-        self._tls = settings.tls_context()
+        self.lacks: set[Feature] = set()
+        """The optional features that the broker was found to lack. The link does without them."""
+        password = settings.password.read() if settings.password else None
+        self.access = Access(settings, password, settings.tls_context())
         # Kept across reconnects, so that an old connection's will cannot come after a new one's words.
         self._identifier = f"humpgate-{name}-{secrets.token_hex(4)}"
-        self._will = aiomqtt.Will(will.topic, will.payload, qos=1, retain=True) if will else None
+        self._plain_identifier = plain_identifier()
+        self._will = will
+        self._used: set[Feature] = set()
+        self._logged: set[Feature] = set()
+        self._tried_at = -math.inf
+        self._unretained: dict[str, bytes | str] = {}
+        self._instead: dict[str, Sequence[str]] = {}
         self._link = Reconnector(f"mqtt {name}")
         self._session: Session | None = None
         self._qos: dict[str, int] = {}
@@ -60,8 +73,15 @@ class MqttLink:
         """Why the link is down."""
         return self._link.detail
 
-    def subscribe(self, topic_filter: str, handler: Handler, qos: int = 0) -> None:
-        """Call before `run`. A message goes to its exact topic's handler, else to the first that fits."""
+    def subscribe(
+        self, topic_filter: str, handler: Handler, qos: int = 0, instead: Sequence[str] | None = None
+    ) -> None:
+        """Call before `run`. A message goes to its exact topic's handler, else to the first that fits.
+
+        `instead` has the topics that will do for a wildcard, where the broker allows none.
+        """
+        if instead is not None:
+            self._instead[topic_filter] = instead
         self._qos[topic_filter] = qos
         if "+" in topic_filter or "#" in topic_filter:
             self._wildcards.append((topic_filter.split("/"), handler))
@@ -81,62 +101,119 @@ class MqttLink:
 
     def publish(self, topic: str, payload: bytes | str, qos: int = 0, retain: bool = False) -> bool:
         """False when the message was dropped, because the link is down or backed up."""
-        return self._send(topic, payload, qos, retain) is not None
+        self._note_use(topic, payload, qos, retain)
+        qos, retain = qos * ("qos" not in self.lacks), retain and "retain" not in self.lacks
+        sent = self._session is not None and self._session.send(topic, payload, qos, retain)
+        self.counters["published" if sent else "dropped"] += 1
+        return sent
 
     async def deliver(self, topic: str, payload: bytes | str, retain: bool = False) -> bool:
         """Publish at QoS 1. True once the broker has confirmed it; after False it may or may not have it."""
-        session = self._session
-        message_id = self._send(topic, payload, 1, retain)
-        return session is not None and await session.answered(message_id)
+        if self._session is None or "qos" in self.lacks:
+            return self.publish(topic, payload, 1, retain) and await self.flush()
+        self._note_use(topic, payload, 1, retain)
+        self.counters["published"] += 1
+        return await _succeeds(self._session.deliver(topic, payload, retain and "retain" not in self.lacks))
 
     async def flush(self) -> bool:
         """Wait, for a bounded time, until the broker has read all that was published."""
-        return self._session is not None and await self._session.answered(self._session.ping())
+        return self._session is not None and await _succeeds(self._session.flush())
 
     async def run(self) -> None:
         await self._link.run(self.connect_once)
 
     async def connect_once(self) -> None:
-        """One connection, until it fails with a LinkError."""
-        session = Session(
-            self._settings, self._password, self._tls, self._identifier, self._will, self._dispatch
-        )
+        """One connection, until it fails with a LinkError. It starts anew without what the broker lacks."""
+        while True:
+            began = time.monotonic()
+            try:
+                await self._connect()
+            except Rejected:
+                if time.monotonic() - began > STEADY_S:
+                    # It may come back with other settings.
+                    self.lacks.clear()
+                    raise
+                if not await self._finds_new_lack():
+                    raise
+
+    async def _connect(self) -> None:
+        will = None
+        if self._will and "will" not in self.lacks:
+            will = aiomqtt.Will(
+                *self._will, qos=int("qos" not in self.lacks), retain="retain" not in self.lacks
+            )
+        identifier = self._plain_identifier if "long ids" in self.lacks else self._identifier
+        session = Session(self.access, identifier, will, self._dispatch)
+        repeating = None
         try:
             await session.open()
             await self._subscribe_all(session)
             self._link.mark_up()
+            for feature in self.lacks - self._logged:
+                log.warning("broker lacks a feature", feature=feature, consequence=LOSSES[feature])
+            self._logged |= self.lacks
             self._change(session)
+            if "retain" in self.lacks:
+                repeating = asyncio.create_task(self._repeat(session))
             await session.watch()
-        except aiomqtt.MqttError as error:
-            raise BrokerTrouble(*explain(error, self._settings)) from None
         except asyncio.CancelledError:
             session.close(politely=True)
             raise
         finally:
             session.close()
+            if repeating:
+                repeating.cancel()
+            self._unretained.clear()
             if self._session is not None:
                 self.counters["disconnects"] += 1
                 self._change(None)
 
     async def _subscribe_all(self, session: Session) -> None:
-        wanted = list(self._qos.items())
-        granted = await session.subscribe(wanted) if wanted else ()
-        for (topic, _), code in zip(wanted, granted, strict=False):
-            if getattr(code, "is_failure", False):
-                raise BrokerTrouble(f"the broker refuses the topic {topic}", "allow it in the access list")
-        # Python 3.11's wait_for, which aiomqtt uses, swallows a cancellation that comes with the answer.
-        if (task := asyncio.current_task()) and task.cancelling():
-            raise asyncio.CancelledError
+        instead = self._instead if "wildcards" in self.lacks else {}
+        wanted = [(each, qos) for topic, qos in self._qos.items() for each in instead.get(topic, [topic])]
+        if "qos" in self.lacks:
+            wanted = [(topic, 0) for topic, _ in wanted]
+        for (topic, qos), granted in zip(wanted, await session.subscribe(wanted), strict=False):
+            if granted is None:
+                raise Rejected(f"the broker refuses the topic {topic}", "allow it in the access list")
+            if qos and not granted:
+                self.lacks.add("qos")
+
+    async def _finds_new_lack(self) -> bool:
+        if time.monotonic() - self._tried_at < TRIALS_EVERY_S:
+            return False
+        wildcard = next(("/".join(pattern) for pattern, _ in self._wildcards), None)
+        will_topic = self._will.topic if self._will else None
+        found = await find_lacks(self.access, self._identifier, will_topic, wildcard, self._used)
+        if found is None:
+            return False
+        if found <= self.lacks:
+            self._tried_at = time.monotonic()
+            return False
+        self.lacks |= found
+        return True
+
+    def _note_use(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> None:
+        if qos:
+            self._used.add("qos")
+        if retain:
+            self._used.add("retain")
+            if payload and self._session and "retain" in self.lacks:
+                self._unretained[topic] = payload
+            else:
+                self._unretained.pop(topic, None)
+
+    async def _repeat(self, session: Session) -> None:
+        """Stands in for the broker's memory, for those who subscribe later."""
+        while True:
+            await asyncio.sleep(REPEAT_S)
+            for topic, payload in self._unretained.items():
+                session.send(topic, payload, 0, False)
 
     def _change(self, session: Session | None) -> None:
         self._session = session
         for listener in self._listeners:
             listener(session is not None)
-
-    def _send(self, topic: str, payload: bytes | str, qos: int, retain: bool) -> int | None:
-        message_id = self._session.send(topic, payload, qos, retain) if self._session else None
-        self.counters["dropped" if message_id is None else "published"] += 1
-        return message_id
 
     def _dispatch(self, message: Message) -> None:
         self.counters["received"] += 1
@@ -160,3 +237,11 @@ class MqttLink:
             ):
                 return handler
         return None
+
+
+async def _succeeds(call: Awaitable[None]) -> bool:
+    try:
+        await call
+    except LinkError:
+        return False
+    return True

@@ -4,11 +4,13 @@ import asyncio
 import time
 from collections import Counter, deque
 from itertools import islice
+from secrets import token_hex
 
 from humpgate.config.checks.wiring import WiredUnit, units_on
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding, printable
+from humpgate.drivers.mqtt.features import LOSSES, find_lacks
 from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.drivers.mqtt.refusals import BrokerTrouble
 from humpgate.drivers.reconnect import describe
@@ -130,4 +132,9 @@ async def probe_broker(site: Site) -> list[Finding]:
         return [Finding("mqtt", describe(failure or TimeoutError()), "see the broker's log for the cause")]
     text, figures = round_trips(trips)
     found = [Finding("mqtt", f"{site.mqtt.url} lets us in, {text}", data=figures)]
+    root = f"humpgate/{site.site}"
+    lacks = await find_lacks(
+        link.access, f"humpgate-telemetry-{token_hex(4)}", f"{root}/status", f"{root}/cmd/#", ()
+    )
+    found += [Finding("mqtt", LOSSES[feature], data={"lacks": feature}) for feature in sorted(lacks or ())]
     return found + [finding for listener in listeners.values() for finding in listener.findings()]

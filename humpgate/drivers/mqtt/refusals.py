@@ -11,9 +11,13 @@ class BrokerTrouble(LinkError):
         self.fix = fix
 
 
-def explain(error: Exception, settings: Mqtt) -> tuple[str, str]:
+class Rejected(BrokerTrouble):
+    """The broker is there, and refused us or hung up."""
+
+
+def explain(error: str, settings: Mqtt) -> tuple[str, str]:
     """The cause and its likely fix. aiomqtt keeps only the text of the error beneath."""
-    text = str(error).lower()
+    text = error.lower()
     host, port = settings.address
     if "mismatch" in text:
         return f"the broker's certificate is not for {host}", "use the host name that it was issued for"
@@ -28,6 +32,12 @@ def explain(error: Exception, settings: Mqtt) -> tuple[str, str]:
         if settings.username:
             return "the broker refused the user name or password", "check mqtt.username and mqtt.password"
         return "the broker refused the login", "set mqtt.username and mqtt.password"
+    if "protocol version" in text and "ssl" not in text:
+        return "the broker does not speak MQTT 3.1.1", "allow that version in its settings"
+    if "client identifier" in text:
+        return "the broker refused our client id", "allow ids that start with humpgate"
+    if "server unavailable" in text:
+        return "the broker answers that it is unavailable", "see its log, and its limit on connections"
     if settings.tls and ("hung up" in text or "alert" in text):
         if settings.certificate:
             return (
@@ -44,5 +54,8 @@ def explain(error: Exception, settings: Mqtt) -> tuple[str, str]:
             "check that this port speaks TLS, else use mqtt://",
         )
     if "hung up" in text:
-        return "the broker hung up before the login", "if this port speaks TLS, use mqtts://"
+        return (
+            "the broker hung up before the login",
+            "if this port speaks TLS, use mqtts://; else see its log",
+        )
     return f"no broker answers at {host}:{port} ({error})", "check mqtt.url, and that the broker runs"

@@ -13,7 +13,7 @@ from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import Message, MqttLink
 from humpgate.service.broker.publisher import Publisher
 from humpgate.service.broker.topic_ownership import SETTLE_S, TopicOwnership
-from humpgate.service.broker.topics import METRICS, STATUS, site_root
+from humpgate.service.broker.topics import COMMANDS, METRICS, STATUS, site_root
 from humpgate.service.payloads import Metrics, Role, Status
 
 MAX_HEARD_BYTES = 64 * 1024
@@ -30,7 +30,9 @@ class BrokerSession:
         self._listening_since = math.inf
         # A will is lodged on connecting, so listening needs a connection apart from speaking.
         self.link = MqttLink(site.mqtt, "commands")
-        self.link.subscribe(self._root + "cmd/#", obey, qos=1)
+        self.link.subscribe(
+            self._root + "cmd/#", obey, qos=1, instead=[self._root + name for name in COMMANDS]
+        )
         self.link.subscribe(self._root + STATUS.path, lambda message: self._hear(Status, message))
         self.link.subscribe(self._root + METRICS.path, lambda message: self._hear(Metrics, message))
         self.link.on_change(self._link_changed)

@@ -68,7 +68,9 @@ class Publisher:
         link = MqttLink(self._settings, "telemetry", will=Will(root + STATUS.path, will) if will else None)
         for topic in TOPICS:
             if topic.retained and self._retains:
-                link.subscribe(root + topic.filter, self._compare)
+                link.subscribe(
+                    root + topic.filter, self._compare, instead=() if "+" in topic.filter else None
+                )
         link.on_change(self._link_changed)
         self._link = link
         async with asyncio.TaskGroup() as tasks:
