@@ -28,7 +28,7 @@ class ModbusLine(Section):
     parallel_reads: int | None = Field(default=None, ge=1, le=64)
     """Modbus TCP: reads under way at once. Left out, they overlap only on a busy line or past a slow unit."""
     gap_ms: float | None = Field(default=None, ge=0, le=1000)
-    """Least silence between a reply and the next request. Left out, a need of up to 100 ms is found out."""
+    """Least silence between a reply and the next request. Left out, a need of up to 0.3 s is found out."""
     settle_ms: int | None = Field(default=None, ge=0, le=30_000)
     """Least wait between connecting and the first request. Left out, a need of up to 5 s is found out."""
     baud: int | None = Field(default=None, ge=1200, le=4_000_000)

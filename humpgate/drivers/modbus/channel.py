@@ -6,6 +6,7 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Hashable
+from typing import Self
 
 from humpgate.config.equipment.modbus import EMPTY_REPLY_BYTES, REQUEST_BYTES, ModbusLine
 from humpgate.drivers.modbus.connection import Connection, Habits, Request
@@ -21,13 +22,15 @@ PATIENCE_S = 0.02
 # A unit that has hung up may take this long to listen again.
 REDIAL_FOR_S = 0.25
 REDIAL_EVERY_S = 0.005
-MAX_FRUITLESS = 4
+MAX_HANG_UPS = 5
+LOST_S = 10.0
 # A connection on which no unit answers for this long may be half open.
 SILENCE_S = 0.75
 FIRST_SILENCE_S = 2.5
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
 _BUSY = ("answers that it is busy", "raise gap_ms, and see whether another master polls it")
 _BEYOND = ("is not reached, says the converter", "check unit, and the converter's baud, parity and wiring")
+_TAKEN = "check address and unit, and that no other client holds its only connection"
 _NOT_NOW = {5: _BUSY, 6: _BUSY, 10: _BEYOND, 11: _BEYOND}
 
 
@@ -49,6 +52,26 @@ class Refused(Exception):
         self.code = code
 
 
+class _Turn:
+    """A read's place among those under way, which it may give up early."""
+
+    def __init__(self, places: asyncio.Semaphore) -> None:
+        self._places: asyncio.Semaphore | None = places
+
+    async def __aenter__(self) -> Self:
+        if self._places:
+            await self._places.acquire()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.give_up()
+
+    def give_up(self) -> None:
+        places, self._places = self._places, None
+        if places:
+            places.release()
+
+
 class Channel:
     """What it learns lasts when it is closed and opened again."""
 
@@ -67,10 +90,8 @@ class Channel:
         self._connection = Connection(line, self.habits)
         self._waited_s: float | None = None
         """The wait on a connection that has had no answer yet."""
-        self._fruitless = 0
-        """Connections in a row that ended with no answer."""
         self._ignored: set[Hashable] = set()
-        self._answered_at = self._ready_at = -math.inf
+        self._answered_at = self._ready_at = self._patient_until = -math.inf
         self._answering: set[int] = set()
         # Not from 0 or 1, which are what a unit with a fixed number gives back.
         self._numbers = itertools.cycle(range(0x101, 0xFF00))
@@ -80,17 +101,20 @@ class Channel:
 
     @property
     def is_silent(self) -> bool:
-        limit_s = FIRST_SILENCE_S if self.settling.enough_s is None and not self._line.device else SILENCE_S
-        return time.monotonic() - max(self._answered_at, self._ready_at) > limit_s + self.gap.seconds
+        now, limit_s = time.monotonic(), SILENCE_S + self.gap.seconds + (self.settling.enough_s or 0.0)
+        return now > self._patient_until and now - self._answered_at > limit_s
 
     async def open(self) -> None:
-        self._connection = connection = Connection(self._line, self.habits)
-        await connection.open()
-        self._waited_s = wait_s = (
-            (self._line.settle_ms or 0) / 1000 if self._line.device else self.settling.wait_s()
-        )
-        self._ready_at = connection.opened_at + wait_s
-        self._ignored.clear()
+        await self._dial()
+        is_first = self.settling.is_untried and not self._line.device
+        self._patient_until = self._ready_at + (FIRST_SILENCE_S if is_first else SILENCE_S)
+
+    async def reopen(self) -> None:
+        """If the line was closed. Any number of readers may call it."""
+        async with self._gate:
+            if not self._connection.is_open:
+                self._hang_up()
+                await self.open()
 
     def close(self) -> None:
         self._hang_up()
@@ -121,13 +145,18 @@ class Channel:
         self, unit: int, function: int, registers: range, key: Hashable
     ) -> tuple[Request, float]:
         """A request that was answered, and the silence before it."""
-        while True:
-            frame = request_frame(unit, function, registers, next(self._numbers), rtu=self._rtu)
-            ask = Ask(unit, function, 2 * len(registers), frame)
-            request = Request(ask, asyncio.get_running_loop().create_future())
-            connection, silence_s = await self._send(request, key)
-            if request.reply is not None or connection.is_open:
-                break
+        async with _Turn(self._turn) as turn:
+            for hang_ups in range(MAX_HANG_UPS):
+                if hang_ups > 1:
+                    await asyncio.sleep(REDIAL_EVERY_S * 2**hang_ups)
+                frame = request_frame(unit, function, registers, next(self._numbers), rtu=self._rtu)
+                ask = Ask(unit, function, 2 * len(registers), frame)
+                request = Request(ask, asyncio.get_running_loop().create_future())
+                connection, silence_s = await self._send(request, key, turn)
+                if request.reply is not None or connection.is_open:
+                    break
+            else:
+                raise NoAnswer(f"unit {unit} hangs up and does not answer", _TAKEN)
         reply = request.reply
         if reply is not None:
             self._note_answer(request, connection, key)
@@ -146,78 +175,70 @@ class Channel:
             raise NoAnswer(*explain(request.heard, ask, rtu=self._rtu))
         raise NoAnswer(f"unit {unit} does not answer")
 
-    async def _send(self, request: Request, key: Hashable) -> tuple[Connection, float]:
+    async def _send(self, request: Request, key: Hashable, turn: _Turn) -> tuple[Connection, float]:
         """Returns when the reply has come, the time is up, or the connection has ended."""
         loop, ask = asyncio.get_running_loop(), request.ask
         wire_s = self._line.read_s(ask.size // 2) if self._byte_s else 0.0
         timeout_s = wire_s + self._timeout_s
         patience_s = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((ask.unit, ask.size // 2), 0.0)
-        await self._turn.acquire()
-        has_turn = True
-        timer: asyncio.TimerHandle
-
-        def give_way() -> None:
-            nonlocal has_turn, timer
-            if has_turn and patience_s < timeout_s:
-                has_turn = False
-                self._turn.release()
-                timer = loop.call_later(timeout_s - patience_s, request.finish)
-            else:
-                request.finish()
-
+        async with self._gate:
+            connection = await self._await_silence(ask.unit, key)
+            silence_s = 0.0 if connection.pending else time.monotonic() - self._connection.heard_at
+            connection.send(request)
+        timers = [loop.call_later(timeout_s, request.finish)]
+        if not (self._in_turn or self.hangs_up):
+            timers.append(loop.call_later(patience_s, turn.give_up))
         try:
-            async with self._gate:
-                connection = await self._await_silence(ask.unit, key)
-                silence_s = 0.0 if connection.pending else time.monotonic() - self._last_traffic()
-                connection.send(request)
-            timer = loop.call_later(min(patience_s, timeout_s), give_way)
-            try:
-                await request.done
-            finally:
-                timer.cancel()
-                connection.withdraw(request)
+            await request.done
         finally:
-            if has_turn:
-                self._turn.release()
+            for timer in timers:
+                timer.cancel()
+            connection.withdraw(request)
         return connection, silence_s
 
     async def _await_silence(self, unit: int, key: Hashable) -> Connection:
-        gap_s = self.gap.before(key, lone=not self._answering - {unit})
+        gap_s = self.gap.before(key, patient=unit in self._answering or not self._answering)
         alone = self._in_turn or gap_s > 0 or self.hangs_up or self.habits.misnumbered
         while alone and self._connection.pending:
             await asyncio.wait([self._connection.pending[0].done])
             await asyncio.sleep(0)
         # Noise that never ends must not stop the polling.
+        redialled = False
         latest = time.monotonic() + gap_s + self._timeout_s
         while True:
             if not self._connection.is_open:
-                await self._redial()
-            wait_s = max(self._ready_at, min(self._last_traffic() + gap_s, latest)) - time.monotonic()
+                await self._redial(after_pause=redialled)
+                redialled = True
+            wait_s = max(self._ready_at, min(self._connection.heard_at + gap_s, latest)) - time.monotonic()
             if wait_s <= 0:
                 return self._connection
             await asyncio.sleep(min(wait_s, 0.05))
 
-    def _last_traffic(self) -> float:
-        connection = self._connection
-        is_new = connection.heard_at == connection.opened_at and not self._line.device
-        return self._answered_at if is_new else connection.heard_at
+    async def _dial(self) -> None:
+        self._connection = connection = Connection(self._line, self.habits)
+        await connection.open()
+        self._waited_s = (self._line.settle_ms or 0) / 1000 if self._line.device else self.settling.wait_s()
+        self._ready_at = connection.opened_at + self._waited_s
+        self._ignored.clear()
 
-    async def _redial(self) -> None:
+    async def _redial(self, *, after_pause: bool) -> None:
         """A unit that hangs up after it has answered is not lost, so it is dialled again at once."""
-        answers = self._connection.answers
-        until = max(self._answered_at, self._ready_at) + REDIAL_FOR_S
         self._hang_up()
-        self._fruitless = 0 if answers else self._fruitless + 1
-        if self._line.device or self._answered_at == -math.inf or self._fruitless > MAX_FRUITLESS:
+        if after_pause:
+            await asyncio.sleep(4 * REDIAL_EVERY_S)
+        if (
+            self._line.device
+            or self._answered_at == -math.inf
+            or time.monotonic() - self._answered_at > LOST_S
+        ):
             raise LinkError("the line was closed at its other end")
-        if answers:
+        if answers := self._connection.answers:
             self.hangs_up = answers == 1
             self.habits.counters["hang_ups"] += 1
-        else:
-            await asyncio.sleep(REDIAL_EVERY_S * 2**self._fruitless)
+        until = time.monotonic() + REDIAL_FOR_S
         while True:
             try:
-                return await self.open()
+                return await self._dial()
             except LinkError:
                 if time.monotonic() > until:
                     raise
@@ -225,7 +246,7 @@ class Channel:
 
     def _hang_up(self) -> None:
         self._connection.close()
-        if self._waited_s is not None and not self._connection.answers:
+        if self._waited_s is not None and self._connection.was_used and not self._connection.answers:
             self.settling.failed(self._waited_s)
         self._waited_s = None
 

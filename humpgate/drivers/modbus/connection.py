@@ -62,6 +62,10 @@ class Connection(asyncio.BufferedProtocol):
     def is_open(self) -> bool:
         return self._transport is not None
 
+    @property
+    def was_used(self) -> bool:
+        return bool(self._last_frame)
+
     async def open(self) -> None:
         line = self._line
         try:
@@ -157,6 +161,8 @@ class Connection(asyncio.BufferedProtocol):
     def _note(self, reply: Reply) -> None:
         habits = self._habits
         misnumbered = "transaction id" in reply.flaws
+        if misnumbered:
+            habits.remarks.pop("noise", None)
         habits.misnumbered = 4 if misnumbered else max(0, habits.misnumbered - 1)
         if reply.flaws:
             habits.counters["sloppy_replies"] += 1

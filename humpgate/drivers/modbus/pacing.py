@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 MAX_GAP_S = 0.4
 # After so many misses in a row, a read is tried after this much silence. It stalls the line, so it gets rare.
 TRIALS_S = {1: 0.03, 2: 0.1, **{2**n: 0.1 for n in range(4, 32)}}
-LONE_TRIAL_S = 0.3
+LONG_TRIAL_S = 0.3
 HISTORY = 40
 STEP = 0.85
 MARGIN = 1.3
@@ -47,10 +47,10 @@ class Gap:
     def steady(self) -> bool:
         return self.seconds <= self._floor_s
 
-    def before(self, key: Hashable, *, lone: bool) -> float:
-        """`lone` says that no other unit answers, so that a long silence delays nobody."""
+    def before(self, key: Hashable, *, patient: bool) -> float:
+        """`patient` says that a long silence is worth it: the unit shows life, or no other does."""
         misses = self._reads[key].misses
-        return max(self.seconds, LONE_TRIAL_S if lone and misses == 3 else TRIALS_S.get(misses, 0.0))
+        return max(self.seconds, LONG_TRIAL_S if patient and misses > 2 else TRIALS_S.get(misses, 0.0))
 
     def missed(self, key: Hashable, silence_s: float) -> None:
         read = self._reads[key]
@@ -74,13 +74,14 @@ class Gap:
                 self.seconds = max(self._floor_s, STEP * self.seconds - 0.0005)
 
     def _learn(self, read: _Read, enough_s: float, now: float) -> None:
+        # A line that has long worked needs more proof.
+        proof = 4 if self.steady and len(read.history) > HISTORY / 3 else 2
         for too_short in sorted((silence for silence, missed in read.history if missed), reverse=True):
             alike = [missed for silence, missed in read.history if silence <= 1.1 * too_short + 0.0005]
-            if sum(alike) >= max(2, len(alike) / 3):
-                self._floor_s = min(MAX_GAP_S, MARGIN * too_short + 0.001) if too_short else 0.001
-                self._floor_s = max(self._floor_s, self._least_s)
+            if sum(alike) >= max(proof, len(alike) / 3):
+                self._floor_s = max(self._least_s, min(MAX_GAP_S, MARGIN * too_short + 0.001))
                 # Data flows at once at a silence that is known to do, while the least one is sought.
-                self.seconds = max(self._floor_s, min(enough_s, TRIALS_S[2]))
+                self.seconds = max(self._floor_s, min(enough_s, MAX_GAP_S, max(TRIALS_S[2], 2.5 * too_short)))
                 self._doubt_at = now + DOUBT_AFTER_S
                 read.history = deque((each for each in read.history if not each[1]), HISTORY)
                 return
@@ -96,6 +97,10 @@ class Settling:
         self._too_short_s: float | None = None
         self._failures = 0
         self._failed_s = 0.0
+
+    @property
+    def is_untried(self) -> bool:
+        return self.enough_s is None and not self._failures
 
     def wait_s(self) -> float:
         low, high = self._too_short_s, self.enough_s
@@ -117,6 +122,6 @@ class Settling:
     def answered(self, after_s: float) -> None:
         if self._failures and self.enough_s is not None and self._failed_s < after_s:
             self._too_short_s = self._failed_s
-            if self._failed_s < self.enough_s:
-                after_s = min(after_s, self.enough_s)
+        if self.enough_s is not None and not (self._failures and self._failed_s == self.enough_s):
+            after_s = min(after_s, self.enough_s)
         self.enough_s, self._failures = after_s, 0

@@ -6,12 +6,13 @@ from typing import cast
 
 from humpgate.config.equipment.sensors import AxleUnit, SensorUnit
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
+from humpgate.drivers.reconnect import LinkError
 from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.sequence import GRACE_S
 from humpgate.drivers.sensing.source import Block
 from humpgate.drivers.sensing.values import Values
 
-# Some units keep silent about a read that they do not like. Three misses rule out a want of time.
+# Some units keep silent or hang up on a read that they do not like. Three misses rule out a want of time.
 MISSES_BEFORE_PARTS = 3
 TRIES = 3
 
@@ -29,26 +30,32 @@ class BlockFetcher:
         """The fields that change whenever the others do."""
         self._header = {name: span for name, span in settings.places() if name in self._reader.header_names}
         self._has_worked = False
-        self._misses = 0
+        self._misses = self._silent_at = 0
         self._have: tuple[object, int] | None = None
         """The boot and head up to which the image holds the ring."""
         self._complete_at = 0.0
 
     async def fetch(self) -> Block:
-        try:
-            block = await (self._read(self._block) if len(self.parts) == 1 else self._read_parts())
-        except Refused as refusal:
-            if refusal.code == 1:
+        if self._has_worked or self._misses < MISSES_BEFORE_PARTS:
+            try:
+                return await self._read_all()
+            except Refused as refusal:
+                if refusal.code == 1:
+                    raise
+            except NoAnswer:
+                self._misses += 1
                 raise
-        except NoAnswer:
-            self._misses += 1
-            if self._has_worked or self._misses % MISSES_BEFORE_PARTS:
+            except LinkError:
+                self._misses = MISSES_BEFORE_PARTS
                 raise
-        else:
-            self._has_worked = True
-            return block
+        self._misses = 0
         self.parts, self._have = await self._find_parts(), None
-        return await (self._read(self._block) if len(self.parts) == 1 else self._read_parts())
+        return await self._read_all()
+
+    async def _read_all(self) -> Block:
+        block = await (self._read(self._block) if len(self.parts) == 1 else self._read_parts())
+        self._has_worked = True
+        return block
 
     async def _read(self, registers: range) -> Block:
         return await self._channel.read(self._settings.unit, self._settings.table, registers)
@@ -62,7 +69,7 @@ class BlockFetcher:
             else:
                 spans.append(span)
         slot_starts = [slot.start for slot in self._slots()]
-        parts = []
+        parts, self._silent_at = [], len(self._block) + 1
         while spans:
             # A refusal of one field alone is no matter of length, and is the caller's to hear.
             await self._read(spans[0])
@@ -79,14 +86,17 @@ class BlockFetcher:
         return parts
 
     async def _takes(self, first: range, last: range) -> bool:
-        for _ in range(2):
+        registers = range(first.start, last.stop)
+        # A silence takes long to find out, so it is taken to hold for every read as long.
+        for _ in range(2 if len(registers) < self._silent_at else 0):
             try:
-                await self._read(range(first.start, last.stop))
+                await self._read(registers)
             except Refused:
                 return False
             except NoAnswer:
                 continue
             return True
+        self._silent_at = min(self._silent_at, len(registers))
         return False
 
     def _slots(self) -> list[range]:

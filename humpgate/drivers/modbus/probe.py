@@ -16,6 +16,7 @@ from humpgate.config.site import Site
 from humpgate.drivers.findings import Finding
 from humpgate.drivers.modbus.channel import Channel, NoAnswer, Refused
 from humpgate.drivers.modbus.listing import listing
+from humpgate.drivers.modbus.pacing import MAX_GAP_S
 from humpgate.drivers.modbus.parts import BlockFetcher
 from humpgate.drivers.reconnect import LinkError
 from humpgate.drivers.sensing.blocks import BlockReader
@@ -27,8 +28,10 @@ from humpgate.drivers.sensing.values import BadData
 # A recording has so many reads in a row and lasts so long. It goes on while the line's pace is being learned.
 READS = 4
 RECORD_S = 0.6
-LONGEST_RECORD_S = 6.0
+LONGEST_RECORD_S = 8.0
+# A unit is given up after so many misses and so long.
 MISSES = 4
+PATIENCE_S = 3.0
 # All the time that any unit could want, for one that has not answered otherwise.
 _AMPLE = {"timeout_ms": 2000, "gap_ms": 500}
 _SETTLE_MS = 3000
@@ -93,11 +96,13 @@ def _habits(channel: Channel, line: ModbusLine) -> Iterator[str]:
     if channel.hangs_up:
         yield "it hangs up after each reply, so each read gets a new connection"
     if channel.gap.learned:
+        gap_s = channel.gap.seconds if channel.gap.steady else MAX_GAP_S
         yield (
             "its units miss a request that follows a reply closely. The gateway learns that after some lost "
-            f"reads; to spare them, add gap_ms = {math.ceil(1000 * channel.gap.seconds)}"
+            f"reads; to spare them, add gap_ms = {math.ceil(1000 * gap_s)}"
         )
-    if (settle_s := channel.settling.enough_s or 0) > (line.settle_ms or 0) / 1000 + line.timeout_s:
+    settle_s = 0.0 if channel.habits.unnumbered else channel.settling.enough_s or 0.0
+    if settle_s > (line.settle_ms or 0) / 1000 + line.timeout_s:
         yield f"its first answer came {settle_s:.2g} s after connecting; settle_ms sets a wait for that"
 
 
@@ -118,9 +123,9 @@ async def _probe_unit(channel: Channel, line: ModbusLine, unit: WiredUnit) -> li
         parts = ", ".join(f"{part.start}-{part.stop - 1}" for part in fetcher.parts)
         findings.append(Finding(unit.key, f"it refuses its block whole, so that is read in parts: {parts}"))
     if misses:
-        fix = misses[-1].fix or "raise timeout_ms or gap_ms, and check the wiring and for another master"
-        text = f"it answers only {len(blocks)} of {len(blocks) + len(misses)} reads"
-        findings.append(Finding(unit.key, text + (f", as {misses[-1]}" if misses[-1].fix else ""), fix))
+        text = f"it answers only {len(blocks)} of {len(blocks) + len(misses)} reads; last, {misses[-1]}"
+        usual = "raise timeout_ms or gap_ms, and check the wiring and for another master"
+        findings.append(Finding(unit.key, text, getattr(misses[-1], "fix", None) or usual))
     findings.append(listing(unit, blocks[-1], _judge(settings, blocks[-1:])[0]))
     heard, problem = _judge(settings, blocks)
     if problem:
@@ -132,26 +137,26 @@ async def _probe_unit(channel: Channel, line: ModbusLine, unit: WiredUnit) -> li
 
 async def _record(
     channel: Channel, fetcher: BlockFetcher, period_s: float
-) -> tuple[list[Block], list[NoAnswer]]:
+) -> tuple[list[Block], list[Failure]]:
     """Polls as the gateway would. The misses are given only if they did not end."""
     blocks: list[Block] = []
-    misses: list[NoAnswer] = []
-    in_a_row, ends = 0, time.monotonic() + LONGEST_RECORD_S
-    while time.monotonic() < ends or not (blocks or len(misses) >= MISSES):
+    misses: list[Failure] = []
+    in_a_row, began, ends = 0, time.monotonic(), math.inf
+    while time.monotonic() < ends:
         asked = time.monotonic()
         try:
             blocks.append(await fetcher.fetch())
-            in_a_row += 1
-        except NoAnswer as miss:
+            in_a_row, ends = in_a_row + 1, min(ends, time.monotonic() + LONGEST_RECORD_S)
+            misses = misses if len(blocks) > 1 else []
+        except (NoAnswer, LinkError) as miss:
             misses.append(miss)
             in_a_row = 0
-            if not blocks and len(misses) >= MISSES:
-                break
+            if not blocks and len(misses) >= MISSES and time.monotonic() - began > PATIENCE_S:
+                raise next((each for each in reversed(misses) if getattr(each, "fix", None)), miss) from None
+            await channel.reopen()
         if in_a_row >= READS and channel.gap.steady and asked - blocks[-in_a_row].latest >= RECORD_S:
             return blocks, []
         await asyncio.sleep(asked + period_s - time.monotonic())
-    if not blocks:
-        raise next((miss for miss in reversed(misses) if miss.fix), misses[-1])
     return blocks, misses if in_a_row < 2 * READS else []
 
 

@@ -23,3 +23,8 @@ async def _no_task_or_error_is_left_behind():
     if others := asyncio.all_tasks() - {asyncio.current_task()}:
         _, others = await asyncio.wait(others, timeout=5)
     assert (others, errors) == (set(), [])
+
+
+@pytest.fixture(autouse=True)
+def _the_probe_gives_up_soon(monkeypatch):
+    monkeypatch.setattr("humpgate.drivers.modbus.probe.PATIENCE_S", 0.0)

@@ -96,7 +96,7 @@ def poll_two_units(answers):
     gap, now, replied, misses, rng = Gap(0.002), 0.0, 0.0, 0, random.Random(1)
     for turn in range(2000):
         key = turn % 2
-        now = max(now, replied + gap.before(key, lone=False) + rng.uniform(0, 0.001))
+        now = max(now, replied + gap.before(key, patient=False) + rng.uniform(0, 0.001))
         if answers(key, now - replied, rng):
             gap.answered(key, now - replied, now)
             now = replied = now + 0.005

@@ -20,7 +20,7 @@ from tests.support import ORE_YARD, eventually, ore_yard
 def yard(port, ds2=(), radar=()):
     return ore_yard(
         {
-            "modbus.trackside": {"url": f"tcp://127.0.0.1:{port}", "timeout_ms": 1000},
+            "modbus.trackside": {"url": f"tcp://127.0.0.1:{port}", "timeout_ms": 500},
             "positions.master.ds2": None,
             "positions.master.radar": {"modbus": "trackside", "unit": 2, "address": 100, "pickup_m": -12.0}
             | dict(radar),
