@@ -251,7 +251,7 @@ class Channel:
         self._waited_s = None
 
     def _note_answer(self, request: Request, connection: Connection, key: Hashable) -> None:
-        self._answered_at = request.arrived
+        self._answered_at = self._patient_until = request.arrived
         self._answering.add(request.ask.unit)
         self.hangs_up = self.hangs_up and connection.answers == 1
         if self._waited_s is not None and connection is self._connection:

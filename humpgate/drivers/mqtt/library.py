@@ -1,6 +1,6 @@
 """All that reaches under aiomqtt's public surface: its paho client, and the way in which that reads.
 
-- aiomqtt takes about three times the CPU for a message, in or out, so that a flood would delay braking.
+- aiomqtt takes two to three times the CPU for a message, in or out, so that a flood would delay braking.
 - It leaves its socket open when the broker freezes, or when an attempt to connect is cancelled.
 - It takes a broker that hangs up during the login for a silent one.
 
