@@ -38,6 +38,15 @@ def soak(
         Literal["site", "predictive"] | None,
         typer.Option(help="The site's own, or `predictive` everywhere. A long virtual soak tries both."),
     ] = None,
+    each_position: Annotated[
+        bool, typer.Option("--each-position", help="On a hump: no trains, but cuts for each position alone.")
+    ] = False,
+    quirk: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=VALUE]", help="A quirk of the equipment, or `any` to draw some. Repeatable."
+        ),
+    ] = None,
     all_breaches: Annotated[bool, typer.Option("--all-breaches", help="List every breach.")] = False,
     explain: Annotated[
         str | None, typer.Option(metavar="CUT", help="With --virtual: tell this cut's story, step by step.")
@@ -62,6 +71,8 @@ def soak(
         tuple(departure or ()),
         controller,
         explain,
+        each_position,
+        tuple(quirk or ()),
     )
     verdict = run_soak(request, View(as_json=as_json, all_breaches=all_breaches))
     raise typer.Exit(0 if verdict.passed and verdict.complete else 1)

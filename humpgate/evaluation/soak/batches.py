@@ -75,7 +75,9 @@ def _work(job: _Job) -> Account:
     if job.directory is None:
         account = run_shift(bench, job.plan, watch)
     else:
-        journal = _Journal(bench, job.directory / JOURNAL, SiteCopy(job.site_text), started_unix_s)
+        journal = _Journal(
+            bench, job.directory / JOURNAL, SiteCopy.take(job.site_text, Path("site.toml")), started_unix_s
+        )
         try:
             account = run_shift(bench, job.plan, watch)
         finally:

@@ -60,6 +60,7 @@ class Heard(NamedTuple):
     entered_at: float
     outcome: Outcome
     exit_mps: float
+    target_mps: float
 
 
 class Wanted(NamedTuple):

@@ -27,16 +27,19 @@ _PLC_KEYS = (
     "air_pressure_unit",
     "nodes",
 )
-_LINE_KEYS = ("poll_ms", "timeout_ms", "parity", "stop_bits")
+_LINE_KEYS = ("poll_ms", "timeout_ms", "parallel_reads", "gap_ms", "settle_ms", "parity", "stop_bits")
 
 
 class Isolation:
-    def __init__(self, text: str, path: Path, controller: str = "site") -> None:
+    def __init__(self, text: str, path: Path, controller: str = "site", *, hump: bool = True) -> None:
         self._site = parse_site(text, path)
         self._document = parse_toml(text, path)
         if controller != "site":
             for position in self._document["positions"].values():
                 position["controller"] = controller
+        self._tables = (*_TABLES, "hump", "locomotive") if hump else _TABLES
+        if self._site.hump is not None and self._site.hump.survey is not None:
+            self._document["hump"]["survey"]["file"] = str(self._site.hump.survey.file)
         self._security: dict[str, dict[str, str]] = {name: {"security": "none"} for name in self._site.plcs}
 
     def secure(self, directory: Path) -> None:
@@ -66,7 +69,7 @@ class Isolation:
             link: f"{LOOPBACK}:{ports[link] if ports else numbers[server]}"
             for link, server in self.servers.items()
         }
-        copy = _only(document, _TABLES) | {
+        copy = _only(document, self._tables) | {
             "mqtt": {"url": f"mqtt://{at[BROKER]}", "timeout_ms": site.mqtt.timeout_ms},
             "journal": {"directory": JOURNAL, "max_mb": _JOURNAL_MB},
             "plcs": {

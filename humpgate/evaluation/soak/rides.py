@@ -50,7 +50,7 @@ class Ride:
     position: str
     body: Body
     target_mps: float | None
-    """None on a hump, where the gateway sets it."""
+    """On a hump the gateway sets it, so it comes with the result."""
     sent_at: float
     origin_m: float = 0.0
     """Where the position's zero lies on the cut's way."""

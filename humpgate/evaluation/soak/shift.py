@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from humpgate.evaluation.soak.bench import Bench, Script
-from humpgate.evaluation.soak.control_tower import ControlTower
 from humpgate.evaluation.soak.faults.scenario import Scenario
 from humpgate.evaluation.soak.faults.schedule import Schedule, Struck
 from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.judges.footprint import FootprintJudge
+from humpgate.evaluation.soak.judges.humping import HumpJudge
 from humpgate.evaluation.soak.judges.permits import DropJudge, ResumeJudge
 from humpgate.evaluation.soak.judges.release import ReleaseJudge
 from humpgate.evaluation.soak.judges.results import SAVED_WITHIN_S, ResultJudge
@@ -19,9 +19,12 @@ from humpgate.evaluation.soak.judges.stale import StaleJudge
 from humpgate.evaluation.soak.judges.weight import WeightJudge
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import Breach, OverCap, Tally, new_tally
-from humpgate.evaluation.soak.traffic import Traffic
+from humpgate.evaluation.soak.traffic.control_tower import ControlTower
+from humpgate.evaluation.soak.traffic.positions import Traffic
+from humpgate.evaluation.soak.traffic.trains import Trains
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.readings import Passage
+from humpgate.simulators.wire.quirks import Quirks
 
 _BLAME_WINDOW_S = 20.0
 
@@ -35,6 +38,7 @@ class Plan:
     restarts_until_s: float = math.inf
     """No random restart of the gateway comes later, so that one life is long enough to show a leak."""
     conditions: Conditions = field(default_factory=Conditions)
+    quirks: Quirks = field(default_factory=dict)
     controller: str = "site"
     """That of every position, unless each has the one that the site file names."""
 
@@ -81,8 +85,10 @@ class Shift:
         self._began = bench.plant.now
         self._tower = ControlTower(bench)
         self.schedule = schedule = Schedule(bench, plan.scenario, self._scripts.append, plan.seed)
-        self.traffic = Traffic(bench, self._tower, schedule, self._scripts.append, plan.seed)
-        self.traffic.room = plan.cuts
+        kind = Traffic if bench.site.hump is None else Trains
+        self.traffic = traffic = kind(bench, self._tower, schedule, self._scripts.append, plan.seed)
+        traffic.room, traffic.until = plan.cuts, self._began + plan.seconds
+        self._hump = HumpJudge(bench, schedule, traffic, tally) if isinstance(traffic, Trains) else None
         evidence = Evidence(bench)
         self._results = ResultJudge(bench, evidence, self.traffic.rides, tally)
         self._weight = WeightJudge(bench, evidence, tally["weight-cap"])
@@ -98,7 +104,7 @@ class Shift:
         }
         self._results_read = 0
         self._scripts += [self._tower.watch_alarms(), self._footprint.watch(), self._last()]
-        self._scripts += map(self.traffic.feed, bench.site.positions)
+        self._scripts += traffic.scripts() + ([self._hump.watch()] if self._hump else [])
 
     def step(self, passages: list[Passage]) -> None:
         """Call it after each step of the plant."""
@@ -115,11 +121,12 @@ class Shift:
         # A script may start others, which then run in this same step.
         for ended in [script for script in self._scripts if next(script, True)]:
             self._scripts.remove(ended)
+        may_hold = self._hump.may_hold(now) if self._hump else ()
         for name, (drop, resume, stale, release) in self.judges.items():
             permitted, rides = bench.permitted(name), rolling[name]
             self._weight.look(now, name, rides)
             drop.look(now, rides, permitted)
-            resume.look(now, rides, permitted, bool(drop.hazards))
+            resume.look(now, rides, permitted, bool(drop.hazards) or name in may_hold)
             release.look(now, rides, stale.look(now, clear=not rides))
 
     def finish(self, now: float) -> Account:
@@ -131,6 +138,8 @@ class Shift:
         for judges in self.judges.values():
             judges.stale.finish(now, wanted)
             judges.release.finish()
+        if self._hump is not None:
+            self._hump.finish()
         over_cap = self._weight.finish(rides)
         # A run that was cut short leaves cuts whose results were not yet due.
         self._results.finish(r for r in rides if self.over or r.gone_at < now - SAVED_WITHIN_S)
@@ -155,7 +164,7 @@ class Shift:
         return Account(
             self.tally,
             now - self._began,
-            len(self.traffic.sent_at),
+            len({ride.id for ride in rides}),
             Counter(struck.kind for struck in schedule.log),
             +bench.alarm_counts,
             over_cap,
@@ -192,7 +201,7 @@ class Shift:
             self.schedule.may_restart_gateway = elapsed_s < plan.restarts_until_s
             yield from bench.wait(0.25)
         traffic.room = 0
-        while any(traffic.rolling.values()):
+        while traffic.busy:
             yield
         self.schedule.closed = bench.closing = True
         while bench.impaired:

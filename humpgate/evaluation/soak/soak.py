@@ -6,7 +6,9 @@ import shlex
 import tempfile
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
+from random import Random
 
 from humpgate.config.errors import InputError
 from humpgate.config.loader import read_site_text
@@ -19,6 +21,7 @@ from humpgate.evaluation.soak.tally import Breach
 from humpgate.evaluation.soak.verdict import Verdict, junit_xml, verdict_of
 from humpgate.evaluation.soak.view import View
 from humpgate.simulators.plant.conditions import PlantName, plant_conditions
+from humpgate.simulators.wire.quirks import QUIRKS, Quirks, parse_quirks
 
 DEFAULT_S = 300.0
 DEFAULT_VIRTUAL_CUTS = 500
@@ -43,11 +46,13 @@ class Request:
     controller: str | None = None
     """None: the site's own, taking turns with `predictive` in a virtual soak of several shifts."""
     explain: str | None = None
+    each_position: bool = False
+    quirks: tuple[str, ...] = ()
 
 
 def run_soak(request: Request, view: View) -> Verdict:
     text, controller = read_site_text(request.site_file), request.controller or "site"
-    isolation = Isolation(text, request.site_file, controller)
+    isolation = Isolation(text, request.site_file, controller, hump=not request.each_position)
     site = isolation.site
     plan = _plan(request, site)
     _prepare_outputs(request)
@@ -58,14 +63,16 @@ def run_soak(request: Request, view: View) -> Verdict:
             (request.out / "site.toml").write_text(isolation.text(), encoding="utf-8")
         texts = {controller: isolation.text()}
         if request.controller is None and any(p.controller != "predictive" for p in site.positions.values()):
-            texts["predictive"] = Isolation(text, request.site_file, "predictive").text()
+            texts["predictive"] = Isolation(
+                text, request.site_file, "predictive", hump=site.hump is not None
+            ).text()
         accounts = soak_virtually(texts, plan, request.out, request.explain)
     else:
         accounts = [_soak_live(isolation, plan, request.out, view)]
     verdict = verdict_of(
         accounts, site.site, request.seed, lambda breach: _repeat(request, breach), virtual=request.virtual
     )
-    verdict.plant = request.plant
+    verdict.plant, verdict.quirks = request.plant, plan.quirks
     view.show_verdict(verdict)
     if request.out is not None:
         (request.out / "verdict.json").write_text(verdict.model_dump_json(indent=1) + "\n", encoding="utf-8")
@@ -111,8 +118,23 @@ def _plan(request: Request, site: Site) -> Plan:
         cuts or math.inf,
         restarts_until_s,
         conditions,
+        _quirks(request),
         controller,
     )
+
+
+def _quirks(request: Request) -> Quirks:
+    """They last for the whole run, as real equipment's do. `any` draws one for each protocol."""
+    if request.quirks and request.virtual:
+        raise InputError("--quirk needs real sockets; leave it out, or soak without --virtual")
+    words, playable = [w for w in request.quirks if w != "any"], sorted(n for n in QUIRKS if QUIRKS[n].live)
+    if "any" in request.quirks:
+        rng = Random(f"{request.seed}/quirks")
+        words[:0] = [rng.choice([*names]) for _, names in groupby(playable, lambda n: n.partition("-")[0])]
+    quirks = parse_quirks(words)
+    if unplayable := quirks.keys() - playable:
+        raise InputError(f"--quirk: a soak cannot judge {min(unplayable)}; try it with `humpgate simulate`")
+    return quirks
 
 
 def _scenario(request: Request, site: Site) -> Scenario:
@@ -156,9 +178,12 @@ def _repeat(request: Request, breach: Breach) -> str:
         words += ["--cuts", str(request.cuts)] if request.cuts else ["--duration", f"{request.duration_s:g}"]
     if breach.controller != "site":
         words += ["--controller", breach.controller]
+    if request.each_position:
+        words.append("--each-position")
     if request.plant != "field":
         words += ["--plant", request.plant]
     words += [word for each in request.departures for word in ("--departure", each)]
+    words += [word for each in request.quirks for word in ("--quirk", each)]
     if request.scenario_file is not None:
         words += ["--scenario", str(request.scenario_file)]
     return shlex.join(words + [word for kind in request.kinds for word in ("--fault", kind)])

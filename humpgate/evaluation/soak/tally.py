@@ -12,6 +12,8 @@ INVARIANTS = {
     "no-blind-release": "A gateway that starts in mid-cut does not release the cut",
     "one-result-per-cut": "Each cut gets one result, and nothing else gets any",
     "own-announcement": "A cut that was announced truthfully is braked under its own announcement",
+    "train-obeys": "A train slows down with no permit, and goes on when all is well",
+    "cuts-keep-apart": "On a hump, no cut stalls, catches another, or meets a switch too early",
     "one-commander": "A second gateway writes nothing while the first one's heartbeat moves",
     "flat-footprint": "Memory, tasks, threads and descriptors stay flat",
     "keeps-running": "The gateway does not crash",

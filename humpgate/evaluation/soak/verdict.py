@@ -68,6 +68,7 @@ class Verdict(BaseModel):
     over_cap: dict[str, OverCap]
     """Every cut over the cap, excused or not: `weighed` by a working weigher, and `unweighed`."""
     plant: str = "clean"
+    quirks: dict[str, float] = {}
     controllers: list[str]
     worst_resume_s: float | None
     worst_permit_drop_s: float | None

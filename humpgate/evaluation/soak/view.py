@@ -41,6 +41,8 @@ class View:
                 )
                 print(f"Over the cap {_WEIGHING[name]}: {count.cuts} of {count.of}{worst}")
         print(f"Excused under the other invariants: {verdict.excused_cuts_apart_from_cap}")
+        if verdict.quirks:
+            print(f"Quirks of the equipment: {', '.join(verdict.quirks)}")
         print(
             f"{verdict.mode}, {verdict.plant} plant, controllers: {' and '.join(verdict.controllers)}, "
             f"seed {verdict.seed}, {verdict.duration_s:.0f} s, "

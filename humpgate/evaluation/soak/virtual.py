@@ -153,7 +153,9 @@ class VirtualBench(Bench):
                 self._wanted.append(Wanted(event.t, said.position, said.stages))
             elif isinstance(said, decisions.CutResult):
                 self.results.append(
-                    Heard(said.position, said.cut, said.entered_at, said.outcome, said.exit_mps)
+                    Heard(
+                        said.position, said.cut, said.entered_at, said.outcome, said.exit_mps, said.target_mps
+                    )
                 )
             elif isinstance(said, decisions.Reply):
                 self.answered.add(said.id)

@@ -129,9 +129,14 @@ def test_a_virtual_soak_meets_every_fault_that_needs_no_socket_and_keeps_its_evi
     )
 
 
-def test_a_hump_site_is_soaked_at_all_its_positions(tmp_path):
+def test_a_hump_site_can_be_soaked_at_each_position_alone(tmp_path):
     request = Request(
-        TEMPLATES / "hump" / "site.toml", virtual=True, cuts=19, kinds=("sensor-loss",), out=tmp_path
+        TEMPLATES / "hump" / "site.toml",
+        virtual=True,
+        cuts=19,
+        kinds=("sensor-loss",),
+        out=tmp_path,
+        each_position=True,
     )
     verdict = run_soak(request, View(as_json=True))
     assert verdict.cuts == 19
@@ -197,6 +202,7 @@ def test_a_long_virtual_soak_is_split_into_shifts_with_seeds_of_their_own():
         ({"duration_s": 5, "cuts": 5}, "not both"),
         ({"kinds": ("oily-shoe",)}, "did you mean 'oily-shoes'"),
         ({"kinds": ("junk-messages",)}, "needs real sockets"),
+        ({"quirks": ("any",)}, "needs real sockets"),
     ],
 )
 def test_bad_options_are_refused(options, complaint):

@@ -50,9 +50,10 @@ def test_the_copy_keeps_the_positions_and_the_mapping():
     assert copy.plcs["main"].watchdog_ms == 800
 
 
-def test_a_hump_is_soaked_as_its_positions():
+def test_a_hump_keeps_its_planner_and_locomotive_unless_each_position_is_soaked_alone():
     path = TEMPLATES / "hump" / "site.toml"
     text = path.read_text(encoding="utf-8")
-    copy = tomllib.loads(Isolation(text, path).text())
-    assert copy["positions"] == tomllib.loads(text)["positions"]
-    assert "hump" not in copy
+    whole, alone = (tomllib.loads(Isolation(text, path, hump=hump).text()) for hump in (True, False))
+    for table in ("positions", "hump", "locomotive"):
+        assert whole[table] == tomllib.loads(text)[table]
+    assert alone.keys() == whole.keys() - {"hump", "locomotive"}

@@ -91,9 +91,17 @@ def obstacle(kind: str, site: Site, *, real_time: bool) -> str | None:
     """Why this fault cannot strike in such a soak."""
     if FAULTS[kind].needs_sockets and not real_time:
         return f"{kind} needs real sockets; leave it out, or soak without --virtual"
+    if site.hump is not None and not FAULTS[kind].in_trains:
+        return f"{kind} does not strike trains; leave it out, or soak with --each-position"
     if not any(fits(kind, site, name) for name in site.positions):
         return f"{kind} needs a position with {FAULTS[kind].needs}, and the site has none; leave it out"
     return None
+
+
+def first_positions(site: Site) -> list[str]:
+    """Those of a hump that lie next below the crest."""
+    routes = [track.route for track in site.hump.tracks.values()] if site.hump else []
+    return sorted({next(name for name in route if name in site.positions) for route in routes})
 
 
 def places(fault: PlannedFault, site: Site) -> list[str]:
@@ -103,7 +111,9 @@ def places(fault: PlannedFault, site: Site) -> list[str]:
         ds2 = site.positions[name].ds2
         return all(ds2 is not None and 1 <= n <= len(ds2.sensors_m) for n in fault.sensors or ())
 
-    names = [fault.position] if fault.position else site.positions
+    names = [fault.position] if fault.position else list(site.positions)
+    if site.hump is not None and FAULTS[fault.kind].spoil:
+        names = first_positions(site)
     return [name for name in names if fits(fault.kind, site, name) and has_sensors(name)]
 
 
@@ -128,6 +138,8 @@ def _problems(planned: PlannedFault, site: Site, real_time: bool) -> Iterator[tu
         yield "kind", problem
     elif planned.position and not fits(kind, site, planned.position):
         yield "position", f"{planned.position} has no {fault.needs}; choose a position that has"
+    elif site.hump is not None and fault.spoil and planned.position:
+        yield "position", f"on a hump, {kind} strikes a cut as its train is made up; remove it"
     elif not idle and not places(planned, site):
         where = planned.position or "the site"
         yield "sensors", f"{where} has no such sensors; number them from 1, in the order of sensors_m"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from humpgate.evaluation.soak.bench import Bench, Script, link_of
 from humpgate.evaluation.soak.faults.scenario import PlannedFault, Scenario, places
 from humpgate.evaluation.soak.faults.strike import Strike
-from humpgate.evaluation.soak.faults.table import FAULTS, fits
+from humpgate.evaluation.soak.faults.table import FAULTS, Fault, fits
 from humpgate.evaluation.soak.rides import Order, Ride
 
 _FAULTS_PER_CUT = {0: 0.3, 1: 0.55, 2: 0.15}
@@ -40,14 +40,18 @@ class Schedule:
         for planned in scenario.faults:
             start(self._arm(planned))
 
-    def deal(self, order: Order) -> list[Strike]:
+    def deal(
+        self, order: Order, chance: float = 1.0, now_due: Callable[[Fault], bool] = lambda _: True
+    ) -> list[Strike]:
         """Let the faults for the next cut spoil it. Returns them, for `follow`."""
-        position = order.arrival.position
-        strikes = [strike for strike in self._armed if strike.position == position]
-        self._armed = [strike for strike in self._armed if strike.position != position]
+        position, armed = order.arrival.position, self._armed
+        strikes = [each for each in armed if each.position == position and now_due(FAULTS[each.kind])]
+        self._armed = [each for each in armed if not any(each is strike for strike in strikes)]
         (wanted,) = self._rng.choices(list(_FAULTS_PER_CUT), list(_FAULTS_PER_CUT.values()))
+        if chance < 1 and self._rng.random() > chance:
+            wanted = 0
         for _ in range(wanted):
-            if (kind := self._draw(position, strikes)) is not None:
+            if (kind := self._draw(position, strikes, now_due)) is not None:
                 fault = FAULTS[kind]
                 at_once = fault.act and not fault.needs_cut and self._rng.random() < _BETWEEN_CUTS
                 strikes.append(self._complete(PlannedFault(kind=kind, mid_cut=not at_once), position))
@@ -92,7 +96,7 @@ class Schedule:
                 return
             yield from self._bench.wait(planned.every_s)
 
-    def _draw(self, position: str, dealt: list[Strike]) -> str | None:
+    def _draw(self, position: str, dealt: list[Strike], now_due: Callable[[Fault], bool]) -> str | None:
         """From a shuffled deck, so that a short soak meets as many kinds as it can."""
         bench = self._bench
         taken = {strike.kind for strike in (*dealt, *self.active) if strike.position == position}
@@ -102,7 +106,7 @@ class Schedule:
         for _ in range(2):
             for kind in self._deck:
                 free = kind not in taken and (site_is_free or not FAULTS[kind].site_wide)
-                if free and fits(kind, bench.site, position):
+                if free and now_due(FAULTS[kind]) and fits(kind, bench.site, position):
                     self._deck.remove(kind)
                     return kind
             fresh = [kind for kind in self._kinds if kind not in self._deck]
@@ -133,7 +137,7 @@ class Schedule:
 
     def _act(self, strike: Strike) -> Script:
         fault, ride = FAULTS[strike.kind], strike.ride
-        while ride is not None and not ride.gone and ride.body.s < (strike.at_m or 0.0):
+        while ride is not None and not ride.gone and ride.x_m < (strike.at_m or 0.0):
             yield
         if fault.act is not None and not self.closed:
             self.active.append(strike)

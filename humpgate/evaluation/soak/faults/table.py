@@ -32,6 +32,8 @@ class Fault:
     needs_cut: bool = False
     needs_sockets: bool = False
     site_wide: bool = False
+    in_trains: bool = True
+    """Whether it can strike where cuts come over a hump."""
 
 
 def _shared(act: Callable[[Bench, Strike], Script], low_s: float, high_s: float, *, sockets: bool) -> Fault:
@@ -39,17 +41,17 @@ def _shared(act: Callable[[Bench, Strike], Script], low_s: float, high_s: float,
 
 
 FAULTS: dict[str, Fault] = {
-    "slippery-wheels": Fault(of_cuts.slippery_wheels),
+    "slippery-wheels": Fault(of_cuts.slippery_wheels, in_trains=False),
     "empty-among-loaded": Fault(of_cuts.empty_among_loaded),
     "hidden-empty": Fault(of_cuts.hidden_empty),
     "listed-as-empty": Fault(of_cuts.listed_as_empty),
     "listed-as-loaded": Fault(of_cuts.listed_as_loaded),
-    "miscounted": Fault(of_cuts.miscounted),
-    "unannounced": Fault(of_cuts.unannounced),
-    "out-of-turn": Fault(of_cuts.out_of_turn),
-    "never-arriving": Fault(of_cuts.never_arriving),
-    "close-cuts": Fault(of_cuts.close_cuts),
-    "withdrawn-cut": Fault(act=of_yard.withdrawn_cut, needs_cut=True),
+    "miscounted": Fault(of_cuts.miscounted, in_trains=False),
+    "unannounced": Fault(of_cuts.unannounced, in_trains=False),
+    "out-of-turn": Fault(of_cuts.out_of_turn, in_trains=False),
+    "never-arriving": Fault(of_cuts.never_arriving, in_trains=False),
+    "close-cuts": Fault(of_cuts.close_cuts, in_trains=False),
+    "withdrawn-cut": Fault(act=of_yard.withdrawn_cut, needs_cut=True, in_trains=False),
     "stopped-cut": Fault(act=of_yard.stopped_cut, seconds=(5, 25), needs_cut=True),
     "roll-back": Fault(act=of_yard.roll_back, seconds=(2, 6), needs_cut=True),
     "oily-shoes": Fault(act=of_yard.oily_shoes, seconds=(30, 120)),

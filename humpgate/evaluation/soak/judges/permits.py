@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from humpgate.config.stock import NOMINAL_AIR_MPA
 from humpgate.evaluation.soak.bench import BROKER, GATEWAY, Bench
-from humpgate.evaluation.soak.control_tower import ROUND_S
 from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
+from humpgate.evaluation.soak.traffic.control_tower import ROUND_S
 
 DROP_WITHIN_S = 1.0
 NOTICE_HALT_WITHIN_S = 2.0

@@ -46,12 +46,11 @@ class ReleaseJudge:
     def finish(self) -> None:
         """A gateway that had measured the cut may release it, if it has been braked enough."""
         for t, name, ride in self._released:
-            target_mps = ride.target_mps if ride.announced and not ride.strays else None
-            if target_mps is None:
+            if (target_mps := ride.target_mps) is None:
+                continue
+            if ride.strays or not ride.announced:
                 default_mps = self._bench.site.positions[self._name].default_target_mps
-                target_mps = max(
-                    default_mps, ride.target_mps or 0, *(each.target_mps for each in ride.strays)
-                )
+                target_mps = max(default_mps, target_mps, *(each.target_mps for each in ride.strays))
             if not ride.halted and (over_mps := (ride.exit_mps or 0.0) - target_mps) > TOO_FAST_MPS:
                 detail = f"{name} was released under it, and it left {over_mps:.1f} m/s too fast"
                 self._score.judge(t, self._name, detail, ride.id)

@@ -35,6 +35,7 @@ class ResultJudge:
         if near:
             ride = min(near, key=lambda r: (bool(r.results), abs(r.entered_at - t)))
             ride.results.append(result)
+            ride.target_mps = ride.target_mps or result.target_mps
             return ride
         excuse = MACHINE_STALLED if self._bench.stalled_s(t - 10, t) > _STALL_S else None
         detail = f"a result ({result.outcome}) in the name of {result.cut} for no cut"

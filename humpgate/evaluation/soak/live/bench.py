@@ -126,4 +126,6 @@ class LiveBench(Bench):
         if key not in self._delivered:
             self._delivered.add(key)
             entered_at = said.entered_at.timestamp() - time.time() + self._works.rig.now()
-            self.results.append(Heard(said.position, said.cut, entered_at, said.outcome, said.exit_mps))
+            self.results.append(
+                Heard(said.position, said.cut, entered_at, said.outcome, said.exit_mps, said.target_mps)
+            )

@@ -6,16 +6,16 @@ from itertools import count
 from random import Random
 
 from humpgate.evaluation.soak.bench import Bench, Script
-from humpgate.evaluation.soak.control_tower import ControlTower
 from humpgate.evaluation.soak.faults.schedule import Schedule
 from humpgate.evaluation.soak.rides import Order, Ride, buffer, shunt
+from humpgate.evaluation.soak.traffic.control_tower import ControlTower
 from humpgate.simulators.plant.traffic import Arrival, draw_arrival
 
 _PAUSE_S = (1.5, 4.0)
 _CLOSE_GAP_M = (5.0, 20.0)
 """From the last axle of a cut to the first of one that follows too closely."""
-_PUSHED_CLEAR_AFTER_S = 5.0
-_PUSHING_MPS = 2.0
+PUSHED_CLEAR_AFTER_S = 5.0
+PUSHING_MPS = 2.0
 
 
 class Traffic:
@@ -33,10 +33,18 @@ class Traffic:
         self.rolling: dict[str, list[Ride]] = {name: [] for name in bench.site.positions}
         self.room = math.inf
         """How many more cuts may be sent."""
+        self.until = math.inf
         self._bench, self._tower, self._schedule, self._start = bench, tower, schedule, start
         self._seed = seed
 
-    def feed(self, position: str) -> Script:
+    @property
+    def busy(self) -> bool:
+        return any(self.rolling.values())
+
+    def scripts(self) -> list[Script]:
+        return [self._feed(position) for position in self.rolling]
+
+    def _feed(self, position: str) -> Script:
         bench, tower = self._bench, self._tower
         rng, numbers = Random(f"{self._seed}/traffic/{position}"), count(1)
 
@@ -116,8 +124,8 @@ class Traffic:
         visit = None
         while visit is None or visit in position.visits:
             ride.note(plant.now, position.start_m)
-            if plant.now - ride.standing_since > _PUSHED_CLEAR_AFTER_S and not ride.shunted:
-                self._start(shunt(self._bench, ride, _PUSHING_MPS, math.inf))
+            if plant.now - ride.standing_since > PUSHED_CLEAR_AFTER_S and not ride.shunted:
+                self._start(shunt(self._bench, ride, PUSHING_MPS, math.inf))
                 ride.shunted = True
             visit = visit or next((each for each in position.visits if each.body is ride.body), None)
             yield

@@ -68,6 +68,11 @@ class ControlTower:
                 if position is not None and not position.visits and not bench.permitted(subject):
                     bench.send(AcknowledgeAlarm(id=f"ack-{next(self._numbers)}", alarm=alarm))
 
+    def acknowledge_site_alarms(self) -> None:
+        for alarm, (_, subject) in list(self._bench.alarms.items()):
+            if subject not in self._open:
+                self._bench.send(AcknowledgeAlarm(id=f"ack-{next(self._numbers)}", alarm=alarm))
+
     def ask(self, command: Command) -> Script:
         bench = self._bench
         bench.answered.discard(command.id)
