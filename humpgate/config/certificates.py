@@ -25,7 +25,7 @@ class MissingFileError(InputError):
     """The file is absent or unreadable, as opposed to wrong."""
 
 
-def _load(path: Path, what: str, pem: Callable[[bytes], _T], der: Callable[[bytes], _T]) -> _T:
+def load_file(path: Path, what: str, pem: Callable[[bytes], _T], der: Callable[[bytes], _T]) -> _T:
     """The content decides the format, since tools disagree on what `.cer` and `.crt` hold."""
     try:
         with path.open("rb") as stream:
@@ -42,7 +42,7 @@ def _load(path: Path, what: str, pem: Callable[[bytes], _T], der: Callable[[byte
 
 def read_certificates(path: Path) -> list[x509.Certificate]:
     """All that a file holds; in a chain, the subject's own comes first."""
-    return _load(
+    return load_file(
         path,
         "certificate",
         x509.load_pem_x509_certificates,
@@ -51,14 +51,14 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
 
 
 def read_revocations(path: Path) -> x509.CertificateRevocationList:
-    return _load(path, "revocation list", x509.load_pem_x509_crl, x509.load_der_x509_crl)
+    return load_file(path, "revocation list", x509.load_pem_x509_crl, x509.load_der_x509_crl)
 
 
 def read_key(path: Path, certificate: x509.Certificate, password: Secret | None = None) -> rsa.RSAPrivateKey:
     """The private key of this certificate."""
 
     def load(secret: bytes | None, what: str) -> object:
-        return _load(
+        return load_file(
             path,
             what,
             lambda data: serialization.load_pem_private_key(data, secret),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from humpgate.config.base import Coordinate, Name, Section, SitePath, Speed, defined_in, suggest
+from humpgate.config.equipment.plcs import NodePart, SignalNode
 from humpgate.config.equipment.signals import Signal
 from humpgate.config.errors import InputError
 from humpgate.config.position import GradientChange
@@ -93,7 +94,7 @@ class Track(Section):
     """Standing room, from the end of the yard position's last retarder."""
     free_length_m: FreeLength | None = None
     """From there to the first standing wagon, until a reading says otherwise. By default, all of it."""
-    free_length_node: _Node | None = None
+    free_length_node: SignalNode = None
     """PLC node with the free length in metres."""
     curves: tuple[Curve, ...] = Field(default=(), max_length=50)
     """Every curve between the crest and the end of the track."""
@@ -239,7 +240,7 @@ class Hump(Section):
         """The positions on the way to a track, in order, with their zeros."""
         return {step: self.positions_m[step] for step in self.tracks[track].route if step in self.positions_m}
 
-    def _nodes(self) -> Iterator[tuple[str, str | None, bool]]:
+    def _nodes(self) -> Iterator[tuple[str, str | NodePart | None, bool]]:
         yield WANTED_SPEED, self.wanted_speed_node, True
         yield ACTUAL_SPEED, self.actual_speed_node, False
         for name, track in self.tracks.items():

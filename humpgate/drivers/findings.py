@@ -46,5 +46,5 @@ def report_lines(findings: Iterable[Finding]) -> Iterator[str]:
                 yield f"  {label:<8} {printable(line)}"
                 label = ""
             if finding.fix:
-                yield f"  {'fix':<8} {printable(finding.fix)}"
+                yield f"  {'advice' if finding.warning else 'fix':<8} {printable(finding.fix)}"
         yield ""

@@ -30,7 +30,8 @@ def plc_warnings(site: Site) -> list[str]:
         if plc.password is not None and not plc.secure:
             warnings.append(f'plcs.{name}.password: it can be read on the wire; remove security = "none"')
         found = Credentials(name, plc)
-        for certificate in (*(pair[0] for pair in (found.own, found.user) if pair), *found.trusted):
+        own = [pair[0] for pair in (found.own, found.user) if pair]
+        for certificate in (*own, *(each.readable for each in found.trusted)):
             end = certificate.not_valid_after_utc
             if end < datetime.now(UTC) + _NOTICE:
                 subject = certificate.subject.rfc4514_string()

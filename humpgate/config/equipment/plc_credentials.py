@@ -9,7 +9,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from humpgate.config import certificates
-from humpgate.config.certificates import MissingFileError, read_certificates, read_key
+from humpgate.config.certificates import MissingFileError, read_key
+from humpgate.config.equipment.plc_certificates import PlcCertificate, read_plc_certificates
 from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
@@ -29,7 +30,7 @@ class Credentials:
         self.own: KeyPair | None = None
         self.user: KeyPair | None = None
         self.password: str | None = None
-        self.trusted: list[x509.Certificate] = []
+        self.trusted: list[PlcCertificate] = []
         """The pinned certificate, or all of the trusted directory."""
         self.revocations: list[x509.CertificateRevocationList] = []
         self._name, self._plc = name, plc
@@ -55,7 +56,10 @@ class Credentials:
             self.wrong.append(f"plcs.{self._name}.{key}: {error}")
 
     def _read_pair(self, path: Path, key_path: Path) -> KeyPair:
-        certificate = read_certificates(path)[0]
+        found = read_plc_certificates(path)[0]
+        if not found.strict:
+            raise InputError(f"{path} is not strict DER, as the gateway's own must be; have it issued anew")
+        certificate = found.readable
         if problem := certificates.out_of_date(certificate):
             raise InputError(f"{path} {problem}; renew it, or correct this machine's clock")
         return certificate, read_key(key_path, certificate, self._plc.private_key_password)
@@ -81,8 +85,8 @@ class Credentials:
         pinned, directory = self._plc.server_certificate, self._plc.trusted_certificates
         if pinned is not None:
             with self._reading("server_certificate", "export it from the PLC's engineering tool"):
-                self.trusted = read_certificates(pinned)[:1]
-                if problem := certificates.out_of_date(self.trusted[0]):
+                self.trusted = read_plc_certificates(pinned)[:1]
+                if problem := certificates.out_of_date(self.trusted[0].readable):
                     raise InputError(f"{pinned} {problem}; renew it in the PLC, and export it again")
         if directory is not None:
             with self._reading("trusted_certificates", "put the PLC's or its CA's certificate there"):
@@ -90,7 +94,7 @@ class Credentials:
                     if path.suffix.lower() == ".crl":
                         self.revocations.append(certificates.read_revocations(path))
                     elif path.suffix.lower() in _CERTIFICATE_SUFFIXES:
-                        self.trusted += read_certificates(path)
+                        self.trusted += read_plc_certificates(path)
                 if not self.trusted:
                     raise MissingFileError(f"{directory} holds no certificate")
 

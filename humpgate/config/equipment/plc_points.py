@@ -111,9 +111,10 @@ class _Mapping:
                     for role in _RETARDER_ROLES:
                         yield from self._expand(role, name, index)
         for each in self._site.signals():
-            if each.plc == self._name and (address := self._address(each.name, each.node)):
-                written = each.written_by_gateway
-                yield Point("signal", each.node, address, each.name, each.kind, written, signal=each.name)
+            part = _as_part(each.node)
+            if each.plc == self._name and (address := self._address(each.name, part.id)):
+                point = Point("signal", part.id, address, each.name, each.kind, each.written_by_gateway)
+                yield replace(point, signal=each.name, index=part.index)
 
     def _expand(self, role: Role, position: str = "", index: int | None = None) -> Iterator[Point]:
         key, pattern = f"plcs.{self._name}.nodes.{role}", getattr(self._plc.nodes, role)

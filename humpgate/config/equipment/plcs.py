@@ -79,6 +79,7 @@ _Permit = Annotated[str | Literal[False] | None, _node("position", optional=True
 _PositionNode = Annotated[_Read, _node("position", optional=True, parts="any")]
 _RetarderNode = Annotated[_Read, _node("position", "retarder", optional=True, parts="any")]
 _NumberNode = Annotated[_Read, _node(optional=True, parts="index")]
+SignalNode = Annotated[str | NodePart | None, _node(parts="index")]
 _StageCommand = Annotated[str | tuple[str, ...] | None, _node("position", "retarder", "stage")]
 _StageActual = Annotated[
     _Read | tuple[str | NodePart, ...], _node("position", "retarder", "stage", optional=True, parts="index")

@@ -50,6 +50,7 @@ class PlcDriver:
         self._heartbeat = Heartbeat(self._plc.heartbeat_ms / 1000, self._plc.watchdog_ms / 1000, Random())
         self._late_beats = LateBeats(self._plc.watchdog_ms / 1000, self._tell_late)
         self._traffic: dict[str, Traffic] = {}
+        self._has_locomotive = site.locomotive is not None and site.locomotive.plc == plc_name
         self._troubles: dict[str, str] = {}
         self._wary_until = 0.0
         self._levels: dict[Point, float] = {}
@@ -79,7 +80,7 @@ class PlcDriver:
         self._set({p: value for p in self._image.at("signal") if p.signal == name and p.written})
 
     def note_traffic(self, state: PositionState) -> None:
-        """The secure channel is renewed while no cut is near."""
+        """While a cut is near, the PLC is read more often, and its secure channel is not renewed."""
         self._traffic[state.position] = "rolling" if state.cut else "announced" if state.queued else "none"
 
     def beat(self) -> None:
@@ -127,6 +128,7 @@ class PlcDriver:
                 self._image,
                 self.counters,
                 self._late_beats.landed,
+                lambda: self._has_locomotive or self._busiest() != "none",
             )
             self._heartbeat.reconnected()
             self._exchange = exchange

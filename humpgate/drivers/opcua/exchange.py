@@ -42,6 +42,7 @@ class Exchange:
         image: Image,
         counters: Counter[str],
         on_beat: Callable[[float], None],
+        urgent: Callable[[], bool],
     ) -> None:
         """`on_beat` hears that the PLC took a beat, and when that was sent."""
         self._on_beat = on_beat
@@ -51,7 +52,7 @@ class Exchange:
         self._echo = next(iter(image.at("echo")), None)
         self._last_beat: int | None = None
         self._nodes: dict[Point, Node] = {}
-        self._reader = Reader(session, self._nodes, plc.read_ms / 1000, self._take)
+        self._reader = Reader(session, self._nodes, plc.read_ms / 1000, self._take, urgent)
         self.writer = Writer(session, self._nodes, levels, self._written, counters)
         self._telling = False
         self._permits_on_plc: dict[Point, float | None] = {}

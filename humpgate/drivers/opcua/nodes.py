@@ -107,6 +107,8 @@ def line_for(point: Point, **part: int) -> str:
     keys = ({} if point.index is None else {"index": point.index}) | part
     quoted = f"'{point.node}'" if '"' in point.node else f'"{point.node}"'
     table = f"{{ id = {quoted}, {', '.join(f'{key} = {value}' for key, value in keys.items())} }}"
+    if point.role == "signal":
+        return f"{table} for {point.key}"
     if not point.position:
         return f"nodes.{point.role} = {table} under [{point.key.rpartition('.nodes.')[0]}]"
     if point.role in ("auto", "occupied"):
@@ -150,7 +152,7 @@ def _wrong_shape(point: Point, kind: ua.VariantType, whole: Reading) -> Refusal 
         fix = "write bit in place of index" if kind in BITS and point.kind is bool else "remove index"
         return Refusal(f"{point.node} is one {kind.name}, and no array", f"{fix} in {point.key}")
     cause = f"{point.node} is an array of {len(whole.items)} {kind.name}"
-    if point.written or point.role == "signal":
+    if point.written or (point.role == "signal" and "free_length" not in point.key):
         return Refusal(cause, f"give {point.key} a node of its own in the PLC")
     if point.index is None:
         keys = (

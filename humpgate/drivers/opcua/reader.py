@@ -36,8 +36,15 @@ class Reader:
     """Each node has one source at a time, so an old notification never undoes a newer read."""
 
     def __init__(
-        self, session: Session, nodes: Mapping[Point, Node], period_s: float, take: Callable[[Readings], None]
+        self,
+        session: Session,
+        nodes: Mapping[Point, Node],
+        period_s: float,
+        take: Callable[[Readings], None],
+        urgent: Callable[[], bool],
     ) -> None:
+        """`urgent` tells whether fresher values are worth polling for, where the subscription is slow."""
+        self._urgent = urgent
         self._session, self._pace = session, session.pace
         self._nodes = nodes
         self._period_s = period_s
@@ -105,7 +112,9 @@ class Reader:
 
     def _polling_is_quicker(self) -> bool:
         wanted_s = max(self._period_s, _POLL_S_PER_NODE * len(self._outputs))
-        return self._subscription.delay_s > max(2.5 * wanted_s, self._pace.fresh_s + wanted_s)
+        return (
+            self._subscription.delay_s > max(2.5 * wanted_s, self._pace.fresh_s + wanted_s) and self._urgent()
+        )
 
     def _due_for_polling(self) -> list[Point]:
         # One more poll when the subscription takes over again, for what it told while we did not listen.

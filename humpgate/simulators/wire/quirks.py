@@ -24,6 +24,15 @@ class Quirk(NamedTuple):
 
 
 QUIRKS = {
+    "plc-slow": Quirk("the PLC serves one request at a time, in VALUE ms each", 40),
+    "plc-publishing": Quirk("a new subscription tells of changes only every VALUE ms", 200),
+    "plc-no-subscription": Quirk("a new subscription is refused"),
+    "plc-handshake": Quirk("opening a secure channel, or renewing any, holds up all else for VALUE ms", 6000),
+    "plc-lifetime": Quirk("a channel is granted for VALUE s at a time", 60),
+    "plc-message": Quirk("a new connection is closed at a request of over VALUE bytes", 8192),
+    "plc-batch": Quirk("a request for more than VALUE nodes is refused", 4),
+    "plc-no-echo": Quirk("the program has no echo of the heartbeat", live=False),
+    "plc-stop": Quirk("after every VALUE s in RUN, the CPU is in STOP for 5 s", 60, live=False),
     "modbus-echo": Quirk("each request comes back before its reply"),
     "modbus-noise": Quirk("stray bytes come before and after each reply"),
     "modbus-sloppy": Quirk("a Modbus TCP reply has a wrong length and unit id"),

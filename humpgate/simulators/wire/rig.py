@@ -33,7 +33,10 @@ class Rig:
         """The monotonic time at which plant time is 0."""
         self.plant = Plant(site, seed, conditions)
         self.programs = {name: PlcProgram(site, name, self.plant) for name in site.plcs}
-        self.servers = {name: PlcServer(site, name, self.programs[name], self.now) for name in site.plcs}
+        self.servers = {
+            name: PlcServer(site, name, self.programs[name], self.now, quirks=self.quirks)
+            for name in site.plcs
+        }
         self.field = FieldUnits(site, self.epoch, seed, quirks=self.quirks)
         self.observers: list[Callable[[list[Reading]], None]] = []
         """Called after each step with the truth."""

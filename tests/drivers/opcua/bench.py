@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from asyncua import ua
 
 from humpgate.config.loader import build_site
+from humpgate.control.decisions import PositionState
 from humpgate.control.events import PlcLink, PlcReport, Trouble
 from humpgate.drivers.opcua.driver import PlcDriver
 from humpgate.simulators.plant.plant import Plant
@@ -45,8 +46,16 @@ class Gateway:
     def report(self, position="tippler"):
         return self.last(PlcReport, position=position)
 
+    def alarm(self, kind):
+        latest = self.last(Trouble, kind=kind)
+        return latest.detail if latest and latest.active else ""
+
+    def see(self, cut=None, queued=0):
+        state = PositionState("tippler", "automatic", True, (0, 0), cut, None, True, None, queued)
+        self.driver.note_traffic(state)
+
     def trouble(self, subject="tippler"):
-        latest = self.last(Trouble, subject=subject)
+        latest = self.last(Trouble, kind="plc-node", subject=subject)
         return latest.detail if latest and latest.active else ""
 
     async def up(self):
@@ -137,19 +146,19 @@ class Bench(AsyncExitStack):
     def site(self, changes=None):
         return build_site(ore_yard_document(self.changes | (changes or {})), self.directory / "site.toml")
 
-    def build_plc(self, changes=None, name="main"):
+    def build_plc(self, changes=None, name="main", quirks=None, conditions=None):
         self.changes |= changes or {}
         site, epoch = self.site(), time.monotonic()
-        self.plant = Plant(site, seed=1)
+        self.plant = Plant(site, 1, conditions)
         self.program = PlcProgram(site, name, self.plant)
-        self.plc = PlcServer(site, name, self.program, lambda: time.monotonic() - epoch)
+        self.plc = PlcServer(site, name, self.program, lambda: time.monotonic() - epoch, quirks=quirks)
         self.plc.on_write = self.writes.append
         self.push_async_callback(self.plc.stop)
         self.push_async_callback(cancel, asyncio.create_task(_keep_scanning(self.plant, self.plc, epoch)))
         return self.plc
 
-    async def start_plc(self, changes=None, name="main"):
-        await self.build_plc(changes, name).start()
+    async def start_plc(self, changes=None, name="main", **options):
+        await self.build_plc(changes, name, **options).start()
         return self.plc
 
     def gateway(self, changes=None, **options):

@@ -94,13 +94,15 @@ async def test_the_software_plc_refuses_timestamps_other_types_and_writes_to_its
     assert not bench.writes
 
 
-async def test_a_write_carries_the_value_alone(bench):
+async def test_a_write_names_the_registered_node_and_carries_the_value_alone(bench):
     await bench.start_plc()
     gateway, cable = await bench.gateway_on_a_cable()
+    cable.sent.clear()
     gateway.driver.set_stages("tippler", (3, 0))
     await gateway.driver.flush()
+    assert bench.written(R1) == [3] and R1.encode() not in cable.sent
     value_attribute, no_range, value_only, int16_3 = b"\x0d\0\0\0", b"\xff" * 4, b"\x01", b"\x04\x03\0"
-    assert R1.encode() + value_attribute + no_range + value_only + int16_3 in cable.sent
+    assert value_attribute + no_range + value_only + int16_3 in cable.sent
 
 
 @pytest.mark.parametrize("kind", INTEGER_RANGES, ids=lambda kind: kind.name)

@@ -44,7 +44,9 @@ async def test_a_server_that_fails_a_whole_request_for_one_bad_node_still_gets_t
     write = session.write
 
     async def all_or_nothing(params):
-        if any(item.NodeId.Identifier == R1 for item in params.NodesToWrite):
+        if any(
+            session.registered.get(item.NodeId, item.NodeId).Identifier == R1 for item in params.NodesToWrite
+        ):
             raise ServiceError(ua.StatusCodes.BadNotWritable)
         return await write(params)
 

@@ -4,18 +4,12 @@ import pytest
 from asyncua import ua
 
 from humpgate.control.decisions import AlarmChanged, CutResult
-from humpgate.control.events import Trouble
 from humpgate.drivers.opcua.probe import probe_plc
 from humpgate.drivers.opcua.run_state import RunState
 from humpgate.simulators.plant.conditions import Scatter
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.virtual import VirtualYard
 from tests.support import eventually, ore_yard
-
-
-def stopped(gateway):
-    latest = gateway.last(Trouble, kind="plc-stopped")
-    return latest.detail if latest and latest.active else ""
 
 
 @pytest.mark.parametrize("look_s", [0.05, 0.1, 0.5])
@@ -38,24 +32,27 @@ async def test_a_stop_is_alarmed_its_frozen_values_are_unknown_and_run_ends_it(b
     gateway = await bench.gateway().up()
     await bench.beats()
     bench.program.stopped = True
-    assert "echo" in await eventually(lambda: stopped(gateway))
+    assert "echo" in await eventually(lambda: gateway.alarm("plc-stopped"))
     assert (gateway.report().occupied, gateway.report().stages) == (None, (None, None))
     assert any("RUN" in f.fix for f in await probe_plc(bench.site(), "main") if not f.ok)
     gateway.driver.set_stages("tippler", (3, 1))
     await gateway.driver.flush()
     bench.program.stopped = False
-    await eventually(lambda: not stopped(gateway) and gateway.report().stages == (3, 1))
+    await eventually(lambda: not gateway.alarm("plc-stopped") and gateway.report().stages == (3, 1))
 
 
 async def test_without_an_echo_probe_warns_and_the_servers_state_still_counts(bench):
-    plc = await bench.start_plc({"plcs.main.nodes.echo": False})
-    del bench.changes["plcs.main.nodes.echo"]
+    plc = await bench.start_plc(quirks={"plc-no-echo": 1})
     findings = await probe_plc(bench.site(), "main")
     assert all(f.ok for f in findings) and ["STOP" in f.text for f in findings if f.warning] == [True]
     gateway = await bench.gateway().up()
-    assert not gateway.last(Trouble)
-    await plc.server.nodes.server_state.write_value(ua.ServerState.Suspended, ua.VariantType.Int32)
-    assert "Suspended" in await eventually(lambda: stopped(gateway))
+    assert not gateway.trouble("main")
+    named = await probe_plc(bench.site({"plcs.main.nodes.echo": "Gateway.Echo"}), "main")
+    assert [f.text for f in named if not f.ok] == ["the PLC has no node Gateway.Echo"]
+    await plc.server.get_node(ua.ObjectIds.Server_ServerStatus_State).write_value(
+        ua.ServerState.Suspended, ua.VariantType.Int32
+    )
+    assert "Suspended" in await eventually(lambda: gateway.alarm("plc-stopped"))
 
 
 def test_in_virtual_time_a_stop_drops_the_permit_and_its_cut_teaches_nothing():

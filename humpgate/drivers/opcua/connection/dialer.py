@@ -54,7 +54,10 @@ class Dialer:
         if self._credentials.own is not None:
             theirs = security.trusted_certificate(self._plc, self._credentials, endpoint)
             policy = security.POLICIES[self._plc.security]
-            client.security_policy = policy(theirs, *self._credentials.own, security.mode_of(self._plc))
+            client.security_policy = policy(
+                theirs.readable, *self._credentials.own, security.mode_of(self._plc)
+            )
+            client.security_policy.peer_certificate = theirs.der
             client.uaclient.set_security(client.security_policy)
         async with self._connection(client) as most_bytes:
             try:

@@ -4,6 +4,7 @@ tests/drivers/opcua/test_internals.py fails when the library changes any of it.
 """
 
 import asyncio
+import math
 import socket
 import struct
 from collections.abc import Callable
@@ -12,6 +13,9 @@ from datetime import UTC, datetime
 from typing import Any, Self
 
 from asyncua import Client, ua
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from humpgate.config.equipment.plc_certificates import PlcCertificate
 
 # The most that headers, padding and a signature take of one chunk.
 _CHUNK_OVERHEAD = 96
@@ -43,7 +47,7 @@ class PlcClient(Client):  # type: ignore[misc]
         limits.max_send_buffer, limits.max_recv_buffer = theirs.ReceiveBufferSize, theirs.SendBufferSize
         limits.max_message_size, limits.max_chunk_count = 16 << 20, 0
         in_chunks = theirs.MaxChunkCount * (theirs.ReceiveBufferSize - _CHUNK_OVERHEAD)
-        return float(min(theirs.MaxMessageSize or "inf", in_chunks or "inf", key=float))
+        return float(min(theirs.MaxMessageSize or math.inf, in_chunks or math.inf))
 
     async def renew_channel(self) -> None:
         """The library judges replies under the old token by the PLC's clock against ours.
@@ -52,6 +56,28 @@ class PlcClient(Client):  # type: ignore[misc]
         """
         self.uaclient.protocol._connection.security_token.CreatedAt = datetime.now(UTC)
         await self.open_secure_channel(renew=True)
+
+    async def create_session(self) -> ua.CreateSessionResult:
+        """The library cuts the server's certificate from its chain as if it were strict DER, and compares it.
+
+        The server's signature, which it checks with the trusted certificate's key, proves as much.
+        """
+        policy = self.security_policy
+        trusted, policy.peer_certificate = policy.peer_certificate, None
+        try:
+            return await super().create_session()
+        finally:
+            policy.peer_certificate = trusted or policy.peer_certificate
+
+    def _encrypt_password(self, password: str, policy_uri: str) -> Any:
+        """The library reads the server's certificate strictly here, only for its key."""
+        policy = self.security_policy
+        theirs = policy.peer_certificate
+        policy.peer_certificate = PlcCertificate.chain(theirs or b"")[0].readable.public_bytes(Encoding.DER)
+        try:
+            return super()._encrypt_password(password, policy_uri)
+        finally:
+            policy.peer_certificate = theirs
 
     def adopt_session(self, earlier: Self) -> None:
         """Prepare to activate another client's session. The library does so only with a client that it

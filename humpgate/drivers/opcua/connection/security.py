@@ -10,7 +10,8 @@ from asyncua.crypto import security_policies
 from cryptography import x509
 from cryptography.x509 import verification
 
-from humpgate.config.certificates import alternative_names, out_of_date, thumbprint, uri_of
+from humpgate.config.certificates import alternative_names, out_of_date, uri_of
+from humpgate.config.equipment.plc_certificates import PlcCertificate
 from humpgate.config.equipment.plc_credentials import Credentials
 from humpgate.config.equipment.plcs import Plc
 from humpgate.drivers.opcua.connection.refusals import Refusal
@@ -57,11 +58,14 @@ def choose_endpoint(plc: Plc, endpoints: Sequence[ua.EndpointDescription]) -> ua
 
 def trusted_certificate(
     plc: Plc, credentials: Credentials, endpoint: ua.EndpointDescription
-) -> x509.Certificate:
+) -> PlcCertificate:
     """The server's certificate, if the site file trusts it. The channel then proves who holds its key."""
-    certificate, *issuers = _chain(endpoint.ServerCertificate or b"")
-    shown = f"the PLC's server certificate (thumbprint {thumbprint(certificate)})"
-    if problem := out_of_date(certificate):
+    try:
+        certificate, *issuers = PlcCertificate.chain(endpoint.ServerCertificate or b"")
+    except ValueError:
+        raise Refusal("the PLC shows no readable server certificate", "create one in the PLC") from None
+    shown = f"the PLC's server certificate (thumbprint {certificate.thumbprint})"
+    if problem := out_of_date(certificate.readable):
         raise Refusal(f"{shown} {problem}", "renew it, or correct this machine's clock")
     if plc.server_certificate is not None and certificate not in credentials.trusted:
         raise Refusal(
@@ -69,10 +73,13 @@ def trusted_certificate(
             "check the endpoint; if the PLC has a new certificate, export it to that file",
         )
     if certificate not in credentials.trusted:
-        _check_issuer(plc, credentials, certificate, issuers, shown)
-    if uri_of(certificate) != endpoint.Server.ApplicationUri:
+        if not certificate.strict:
+            cause = f"{shown} is not strict DER, so no CA's signature on it can be checked"
+            raise Refusal(cause, f"put this very certificate into {plc.trusted_certificates}")
+        _check_issuer(plc, credentials, certificate.readable, _strict(issuers), shown)
+    if (uri := uri_of(certificate.readable)) != endpoint.Server.ApplicationUri:
         raise Refusal(
-            f"{shown} is for the application URI {uri_of(certificate)!r}, "
+            f"{shown} is for the application URI {uri!r}, "
             f"but the server calls itself {endpoint.Server.ApplicationUri!r}",
             "create its certificate anew after renaming a PLC",
         )
@@ -93,11 +100,12 @@ def _check_issuer(
         ee_policy=anything,
     )
     try:
-        verifier = rules.store(verification.Store(credentials.trusted)).build_client_verifier()
+        verifier = rules.store(verification.Store(_strict(credentials.trusted))).build_client_verifier()
         chain = verifier.verify(certificate, issuers).chain
-    except verification.VerificationError:
+    except (verification.VerificationError, ValueError):
+        lax = "" if all(each.strict for each in credentials.trusted) else " that is strict DER"
         raise Refusal(
-            f"{shown} is not trusted by anything in {plc.trusted_certificates}",
+            f"{shown} is not trusted by anything in {plc.trusted_certificates}{lax}",
             "check the endpoint; if it is right, put that certificate or its CA's there",
         ) from None
     for each in chain:
@@ -116,14 +124,5 @@ def _check_issuer(
         )
 
 
-def _chain(data: bytes) -> list[x509.Certificate]:
-    """Servers send their issuers' certificates straight after their own."""
-    chain: list[x509.Certificate] = []
-    try:
-        while data or not chain:
-            length = 4 + int.from_bytes(data[2:4])
-            chain.append(x509.load_der_x509_certificate(data[:length]))
-            data = data[length:]
-    except (ValueError, x509.InvalidVersion):
-        raise Refusal("the PLC shows no readable server certificate", "create one in the PLC") from None
-    return chain
+def _strict(certificates: Sequence[PlcCertificate]) -> list[x509.Certificate]:
+    return [each.readable for each in certificates if each.strict]

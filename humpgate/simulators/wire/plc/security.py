@@ -10,9 +10,10 @@ from asyncua.common.utils import ServiceError
 from asyncua.crypto.permission_rules import User, UserRole
 from asyncua.crypto.security_policies import SECURITY_POLICY_TYPE_MAP
 from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from humpgate.config.certificates import create_certificate, read_certificates, read_key, uri_of
-from humpgate.config.equipment.plc_credentials import KeyPair
+from humpgate.config.equipment.plc_certificates import PlcCertificate, read_plc_certificates
 from humpgate.config.equipment.plcs import Plc
 from humpgate.config.errors import InputError
 from humpgate.drivers.opcua.connection.security import POLICIES, login_of, mode_of
@@ -48,7 +49,7 @@ def stand_in_keys(plc: Plc, directory: Path) -> dict[str, str]:
     return keys | {"trusted_certificates": str(home / "simulator_certificate")}
 
 
-def _own_pair(name: str, plc: Plc) -> KeyPair:
+def _own_pair(name: str, plc: Plc) -> tuple[PlcCertificate, RSAPrivateKey]:
     """Create the certificate if it does not exist. One that does may be the real PLC's, and is left alone."""
     path = plc.simulator_certificate or plc.server_certificate
     if path is None:
@@ -64,8 +65,18 @@ def _own_pair(name: str, plc: Plc) -> KeyPair:
             f"plcs.{name}.server_certificate: {path} seems to be a real PLC's, whose key the software PLC "
             "lacks; in a copy of the site file, name a file that does not exist yet, and it is created"
         )
-    certificate = read_certificates(path)[0]
-    return certificate, read_key(key_path, certificate)
+    certificate = read_plc_certificates(path)[0]
+    return certificate, read_key(key_path, certificate.readable)
+
+
+class _AsItIs:
+    """The library asks no more of its own certificate than the bytes, so they need not be strict DER."""
+
+    def __init__(self, certificate: PlcCertificate) -> None:
+        self._der = certificate.der
+
+    def public_bytes(self, _encoding: object) -> bytes:
+        return self._der
 
 
 class Doorkeeper:
@@ -74,7 +85,7 @@ class Doorkeeper:
     def __init__(self, name: str, plc: Plc) -> None:
         self._plc = plc
         self._pair = _own_pair(name, plc) if plc.secure else None
-        self.application_uri = (uri_of(self._pair[0]) if self._pair else None) or _URI
+        self.application_uri = (uri_of(self._pair[0].readable) if self._pair else None) or _URI
         # It needs the gateway's certificates and password, but none of the gateway's keys.
         try:
             self._client = read_certificates(plc.certificate)[0] if plc.secure else None
@@ -90,7 +101,8 @@ class Doorkeeper:
         )
         server.set_identity_tokens([_TOKENS[login_of(self._plc)]])
         server.iserver.set_user_manager(self)
-        server.iserver.certificate, server.iserver.private_key = self._pair or (None, None)
+        if self._pair is not None:
+            server.iserver.certificate, server.iserver.private_key = _AsItIs(self._pair[0]), self._pair[1]
 
     def check_client(self, shown: bytes | None, uri: str) -> None:
         """`shown` is the certificate of the secure channel, which an open channel lacks."""

@@ -16,7 +16,9 @@ from asyncua.server.internal_session import InternalSession
 from asyncua.server.standard_address_space import standard_address_space
 
 from humpgate.simulators.wire.plc.security import Doorkeeper
+from humpgate.simulators.wire.quirks import Quirks
 
+_HANDLE_NAMESPACE = 255
 OnWrite = Callable[[list[ua.WriteValue]], Awaitable[None]]
 
 
@@ -48,9 +50,15 @@ def _own_copy(node: NodeData) -> NodeData:
 
 
 class StrictServer(InternalServer):  # type: ignore[misc]
-    def __init__(self, doorkeeper: Doorkeeper, limits: Limits, on_write: OnWrite) -> None:
+    def __init__(self, doorkeeper: Doorkeeper, limits: Limits, on_write: OnWrite, quirks: Quirks) -> None:
         super().__init__()
         self.doorkeeper, self.limits, self.on_write = doorkeeper, limits, on_write
+        self.quirks = quirks
+        self.publishing_ms = 0.0
+        """The shortest interval that it grants, apart from the quirk."""
+        self.processor = asyncio.Lock()
+        self.busy_s = 0.0
+        """How long slow requests have held the processor."""
         self.disabled_clock = True
 
     @property
@@ -77,6 +85,7 @@ class _StrictSession(InternalSession):  # type: ignore[misc]
     iserver: StrictServer
 
     async def create_session(self, params: ua.CreateSessionParameters, sockname: Any = None) -> Any:
+        self.registered: dict[ua.NodeId, ua.NodeId] = {}
         self._client_uri = params.ClientDescription.ApplicationUri
         self.iserver.doorkeeper.check_client(params.ClientCertificate, self._client_uri)
         if len(self.iserver.sessions) >= self.iserver.limits.sessions:
@@ -89,16 +98,34 @@ class _StrictSession(InternalSession):  # type: ignore[misc]
         self.iserver.doorkeeper.check_client(peer_certificate, self._client_uri)
         return super().activate_session(params, peer_certificate)
 
+    def register(self, nodes: list[ua.NodeId]) -> list[ua.NodeId]:
+        """Short ids that hold for this session alone."""
+        self._admit(len(nodes))
+        handles = [ua.NodeId(len(self.registered) + n + 1, _HANDLE_NAMESPACE) for n in range(len(nodes))]
+        self.registered |= zip(handles, nodes, strict=True)
+        return handles
+
+    def _resolve(self, items: list[Any]) -> None:
+        self._admit(len(items))
+        for item in items:
+            item.NodeId = self.registered.get(item.NodeId, item.NodeId)
+
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        self._admit(len(params.NodesToRead))
+        self._resolve(params.NodesToRead)
         return list(self.iserver.attribute_service.read(params))
 
-    async def create_subscription(self, *args: Any, **options: Any) -> Any:
+    async def create_subscription(self, params: Any, *args: Any, **options: Any) -> Any:
         self._admit(1)
-        return await super().create_subscription(*args, **options)
+        quirks = self.iserver.quirks
+        if "plc-no-subscription" in quirks:
+            raise ServiceError(ua.StatusCodes.BadTooManySubscriptions)
+        params.RequestedPublishingInterval = max(
+            params.RequestedPublishingInterval, self.iserver.publishing_ms, quirks.get("plc-publishing", 0)
+        )
+        return await super().create_subscription(params, *args, **options)
 
     async def write(self, params: ua.WriteParameters) -> list[ua.StatusCode]:
-        self._admit(len(params.NodesToWrite))
+        self._resolve(params.NodesToWrite)
         statuses = [await self._write_one(item) for item in params.NodesToWrite]
         await self.iserver.on_write(
             [item for item, status in zip(params.NodesToWrite, statuses, strict=True) if status.is_good()]
@@ -108,7 +135,7 @@ class _StrictSession(InternalSession):  # type: ignore[misc]
     def _admit(self, count: int) -> None:
         if not self.is_activated():
             raise ServiceError(ua.StatusCodes.BadSessionIdInvalid)
-        if count > self.iserver.limits.nodes_per_request:
+        if count > self.iserver.quirks.get("plc-batch", self.iserver.limits.nodes_per_request):
             raise ServiceError(ua.StatusCodes.BadTooManyOperations)
 
     async def _write_one(self, item: ua.WriteValue) -> ua.StatusCode:
