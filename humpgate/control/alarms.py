@@ -69,12 +69,19 @@ ALARMS = {
         "Humping goes on, but no gateway would take over from this one.",
         "Start the standby, or see its log. Acknowledge this alarm to go on without one.",
         priority="low",
+        effect_of=("broker-lost",),
     ),
     "queue-unsettled": Alarm(
         "Cuts may have passed while no gateway ran, and the sensors cannot tell which.",
         "The permit is dropped, so that no cut gets another's target.",
         "Withdraw the cuts that have passed, or correct the train. Then acknowledge this alarm.",
         drops_permit=True,
+    ),
+    "site-file-refused": Alarm(
+        "The site file was to be loaded again, and it is wrong or needs a restart.",
+        "The old one stays in force.",
+        "Correct the file and send SIGHUP again, or restart the gateway.",
+        priority="low",
     ),
     "planned-change": Alarm(
         "The gateway is about to stop, or to load a changed site file.",

@@ -22,6 +22,8 @@ class Commanded(Event):
 
     by: str = field(default="", kw_only=True)
     """Who, in the sender's own words."""
+    restored: bool = field(default=False, kw_only=True)
+    """The gateway itself gives it, after a restart or as a standby. Nobody waits for the reply."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,6 +145,8 @@ class CutWithdrawn(Commanded):
     """Takes a cut out of every queue. Where it is already rolling, it is braked as before."""
 
     id: str
+    positions: tuple[str, ...] = ()
+    """Only out of these queues, because it has passed there."""
 
 
 @dataclass(frozen=True, slots=True)

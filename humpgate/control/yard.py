@@ -74,8 +74,9 @@ class Yard:
             case events.CutAnnounced():
                 return self._on_announcement(event)
             case events.CutWithdrawn():
-                waiting = [each for each in self._positions.values() if each.queue.find(event.id)]
-                for position in self._positions.values():
+                named = [p for name, p in self._positions.items() if name in (event.positions or (name,))]
+                waiting = [each for each in named if each.queue.find(event.id)]
+                for position in named:
                     position.queue.remove(event.id, event.t)
                 self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
                 return waiting

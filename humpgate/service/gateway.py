@@ -2,7 +2,10 @@
 
 import asyncio
 import gc
+import itertools
+import os
 import secrets
+import signal
 import sys
 import time
 from collections import Counter
@@ -16,9 +19,9 @@ import structlog
 from humpgate.config.errors import JobError
 from humpgate.config.loader import parse_site, read_site_text
 from humpgate.config.site import Site
-from humpgate.control.core import build_core
-from humpgate.control.decisions import Decision, Learned
-from humpgate.control.events import Event, LearningRestored, Wake
+from humpgate.control.core import Core, build_core
+from humpgate.control.decisions import AlarmChanged, CutResult, Decision, Learned, Reply
+from humpgate.control.events import Commanded, CutAnnounced, Event, LearningRestored, Wake
 from humpgate.drivers.modbus.poller import ModbusPoller
 from humpgate.drivers.mqtt.sensors import MqttSensors
 from humpgate.drivers.reconnect import describe
@@ -28,6 +31,12 @@ from humpgate.service.broker.command_intake import CommandIntake
 from humpgate.service.broker.publisher import Publisher
 from humpgate.service.broker.telemetry import Telemetry
 from humpgate.service.broker.topics import TOPICS
+from humpgate.service.continuity.pairing import Pairing
+from humpgate.service.continuity.planned_changes import PlannedChanges, until
+from humpgate.service.continuity.recall import Recall
+from humpgate.service.continuity.saving import Saving
+from humpgate.service.continuity.site_change import Step, outcome
+from humpgate.service.continuity.speaking import Speaking
 from humpgate.service.cut_file import CutFile
 from humpgate.service.health import Health
 from humpgate.service.housekeeping import Housekeeping
@@ -43,39 +52,57 @@ from humpgate.service.runner import cancel_all, run_until_signalled
 
 # The longest that the journal and log threads can keep the control loop waiting for the GIL.
 SWITCH_INTERVAL_S = 0.0005
+MOVE_ASIDE_WITHIN_S = SAVE_WITHIN_S = 2.0
 
 log = structlog.get_logger()
 
 
 class Gateway:
     def __init__(
-        self, site: Site, copy: SiteCopy, *, shadow: bool = False, cuts: CutFile | None = None
+        self, site: Site, copy: SiteCopy, path: Path, *, shadow: bool = False, cuts: CutFile | None = None
     ) -> None:
         self.id = secrets.token_hex(4)
         self.site = site
-        self._cuts = cuts
+        self._path, self._cuts, self._shadow = path, cuts, shadow
+        self._runs = itertools.count(2)
         timing = LoopTiming()
-        self.health = Health(site, shadow=shadow)
+        self.health = health = Health(site, shadow=shadow)
         self.journal = JournalWriter(site, copy, self.id, shadow=shadow)
         self.loop = ControlLoop(build_core(site, shadow=shadow), timing, self._tell)
-        self.plcs = Plcs(site, self.loop.handle, shadow=shadow)
-        self.pollers = {name: ModbusPoller(site, name, self.loop.handle) for name in site.modbus}
-        self.sensors = MqttSensors(site, self.loop.handle)
+        emit = self.loop.handle
+        self.plcs = plcs = Plcs(site, emit, shadow=shadow)
+        self.pollers = {name: ModbusPoller(site, name, emit) for name in site.modbus}
+        self.sensors = MqttSensors(site, emit)
         self.publisher = Publisher(site.mqtt, self.id, self.journal.state)
-        self.telemetry = Telemetry(self.id, self.publisher)
-        self.intake = CommandIntake(site, self.loop.handle, self.telemetry.refuse)
+        self.telemetry = telemetry = Telemetry(self.id, self.publisher)
+        self.intake = CommandIntake(site, self._obey, self._refuse)
         self.broker = BrokerSession(site, self.id, self.publisher, self.intake.receive)
+        self.recall = recall = Recall(site, emit)
+        self.speaking = Speaking(telemetry, self.broker, plcs, shadow=shadow)
+        self.saving = Saving(self.id, self.journal.state, recall, self.speaking.say, self._standing)
+        self.pairing = Pairing(site, health, recall, plcs, self.broker, telemetry, self.speaking, emit)
+        self.changes = PlannedChanges(site, health, recall, plcs, emit)
         self.housekeeping = Housekeeping(
-            self.loop, timing, self.health, self.journal, self.telemetry, self._links, self._counters
+            self.loop,
+            timing,
+            health,
+            self.journal,
+            telemetry,
+            self._links,
+            self._counters,
+            self._disk_failure,
         )
 
-    async def run(self, stop: asyncio.Event) -> None:
-        jobs = [*self._jobs(), stop.wait()]
+    async def run(self, stop: asyncio.Event, leave: asyncio.Event) -> None:
+        """`leave` lets the cuts that roll be finished, and `stop` does not wait for them."""
+        jobs = [*self._jobs(), stop.wait(), self._finish_when(leave)]
         self._start()
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             ended, _ = await asyncio.wait([*tasks, self.loop.failed], return_when=asyncio.FIRST_COMPLETED)
             error = next(filter(None, [job.exception() for job in ended]), None)
+            if error is None:
+                await self._hand_over()
             await self._wind_up(error)
         finally:
             await cancel_all(tasks)
@@ -95,9 +122,9 @@ class Gateway:
         self.journal.start()
         self.publisher.resume()
         self.loop.start(self.plcs)
-        for position, state in self.journal.state.learned.items():
-            if position in self.site.positions:
-                self.loop.handle(LearningRestored(time.monotonic(), position, state))
+        for key, state in self.journal.state.learned.items():
+            self.loop.handle(LearningRestored(time.monotonic(), key, state))
+        self.saving.resume()
         self.loop.handle(Wake(time.monotonic()))
         log.info("started", site=self.site.site, gateway=self.id, version=VERSION)
         systemd.notify("READY=1")
@@ -106,15 +133,33 @@ class Gateway:
         yield from (driver.run() for driver in self.plcs.drivers.values())
         yield from (poller.run() for poller in self.pollers.values())
         yield self.sensors.run()
-        yield self.broker.run(lambda: self.health.role, self.housekeeping.last_words)
+        yield self.broker.run(
+            lambda: self.health.role, self.housekeeping.last_words, lambda: self.plcs.commands_all
+        )
         yield self.telemetry.run()
         yield self.housekeeping.run(self.publisher.repair)
+        yield self.saving.run()
+        yield self.changes.reload(self._path, self._swap)
+        if not self._shadow:
+            yield self.pairing.run()
         if self._cuts is not None:
-            yield self._cuts.follow(self.loop.handle)
+            yield self._cuts.follow(self.loop.handle, self.recall)
         if self.site.monitoring.port is not None:
             from humpgate.service.monitoring import serve
 
             yield serve(self.site.monitoring, self.health, self.housekeeping.metrics, self.broker.is_guest)
+
+    async def _finish_when(self, leave: asyncio.Event) -> None:
+        await leave.wait()
+        if not await self._hand_over():
+            await self.changes.finish_cuts()
+
+    async def _hand_over(self) -> bool:
+        if not await self.changes.hand_over():
+            return False
+        # The site's topics are the successor's, so our `offline` must not appear there.
+        await until(lambda: self.broker.is_guest() and self.publisher.up, MOVE_ASIDE_WITHIN_S)
+        return True
 
     async def _wind_up(self, error: BaseException | None) -> None:
         self.loop.stop()
@@ -122,27 +167,92 @@ class Gateway:
         systemd.notify("STOPPING=1")
         await self.plcs.drop_permits()
         now = time.monotonic()
-        if error is None:
-            log.info("stopped; the permits are dropped")
-        else:
+        if error is not None:
             log.error("stopped on an internal error; the permits are dropped", exc_info=error)
+        else:
+            log.info(
+                "stopped; "
+                + ("another gateway commands" if self.health.rivals else "the permits are dropped")
+            )
         self.housekeeping.note_performance(now)
         self.journal.note(now, Stopped("asked to stop" if error is None else f"failed: {error!r}"))
+        await self.saving.close(SAVE_WITHIN_S)
+        if not self.health.rivals:
+            self.speaking.last_words()
+        if (alarm := self.health.alarms.get("planned-change")) is not None:
+            self.telemetry.take(now, replace(alarm, active=False))
         for state in self.health.positions.values():
-            self.telemetry.take(now, replace(state, mode="disconnected", permit=False))
+            self.telemetry.take(
+                now, replace(state, mode="disconnected", permit=False, held_by=("disconnected",))
+            )
         self.telemetry.drain()
         self.housekeeping.announce(now)
         await self.publisher.flush()
 
+    def _swap(self, site: Site, copy: SiteCopy, core: Core, steps: list[Step]) -> None:
+        """Go on with a core that is built from a changed site file, and has taken these steps."""
+        now, levels = time.monotonic(), outcome(steps)
+        acknowledged = self.recall.remember(now)[0].acknowledged
+        raised = {each.id for each in levels if isinstance(each, AlarmChanged)}
+        ended = [replace(each, active=False) for each in self.health.alarms.values() if each.id not in raised]
+        self.journal.note(now, Stopped("the site file was loaded again"))
+        self.journal.begin_run(f"{self.id}-{next(self._runs)}", site, copy)
+        for step in steps:
+            self.journal.record(*step)
+        self.site = site
+        self.intake.use(site)
+        self.recall.use(now, site)
+        if self._cuts is not None:
+            self._cuts.site = site
+        self.loop.swap(core, levels)
+        self._spread(Wake(now), [*ended, *levels])
+        self.recall.expect_alarms(now, acknowledged)
+
+    def _obey(self, command: Commanded) -> None:
+        if (screened := self.recall.screen(command)) is not None:
+            self.loop.handle(screened)
+        elif isinstance(command, CutAnnounced):
+            log.info("a cut that has just passed was announced again; it is not queued", cut=command.id)
+            self.saving.answer(command.t, Reply(command.id, True))
+
+    def _refuse(self, command_id: str | None, error: str) -> None:
+        self.saving.answer(time.monotonic(), Reply(command_id, False, error))  # type: ignore[arg-type]
+
     def _tell(self, event: Event, decisions: list[Decision]) -> None:
         self.journal.record(event, decisions)
+        self._spread(event, decisions)
+
+    def _spread(self, event: Event, decisions: list[Decision]) -> None:
         self.health.note_event(event)
+        self.changes.follow(event)
+        if isinstance(event, LearningRestored):
+            self.journal.state.learn(event.position, event.state)
         for decision in decisions:
             self.health.note_decision(decision)
-            self.telemetry.take(event.t, decision)
-            # Beside the gateway that commands, ours is not the learning to keep.
-            if isinstance(decision, Learned) and not self.health.rivals:
+            if isinstance(decision, CutResult):
+                self.speaking.say(event.t, decision)
+            elif isinstance(decision, Learned):
                 self.journal.state.learn(decision.position, decision.state)
+            elif not isinstance(decision, Reply):
+                self.telemetry.take(event.t, decision)
+            elif not (isinstance(event, Commanded) and event.restored):
+                self.saving.answer(event.t, decision)
+        try:
+            self.recall.follow(event, decisions)
+            self.pairing.follow(event, decisions)
+        except Exception:
+            # A flaw in what we keep for later must not stop the braking.
+            self.saving.counters["flaws"] += 1
+            if self.saving.counters["flaws"] <= 10:
+                log.exception("cannot keep account of the commands in force")
+
+    def _standing(self) -> tuple[bool, bool]:
+        """A standby that has not caught up must not save over what a restart would need."""
+        commanding, second = self.health.role != "standby", self.health.rivals or self.broker.is_guest()
+        return commanding or self.pairing.in_step or not second, commanding
+
+    def _disk_failure(self) -> str:
+        return self.journal.failure or self.saving.failure
 
     def _links(self) -> dict[str, tuple[bool, str]]:
         lines = {f"modbus.{name}": (poller.up, poller.detail) for name, poller in self.pollers.items()}
@@ -151,6 +261,7 @@ class Gateway:
     def _counters(self) -> dict[str, int]:
         sources: dict[str, Counter[str]] = {
             "journal": self.journal.counters,
+            "memory": self.saving.counters,
             "commands": self.intake.counters,
             "telemetry": self.telemetry.counters + self.publisher.counters,
             "mqtt_sensors": self.sensors.counters,
@@ -167,7 +278,17 @@ def run_gateway(path: Path, *, shadow: bool, cuts: Path | None = None) -> None:
     cut_file = None if cuts is None else CutFile(cuts, site)
 
     async def main(stop: asyncio.Event) -> None:
-        await Gateway(site, SiteCopy.take(text, path), shadow=shadow, cuts=cut_file).run(stop)
+        gateway = Gateway(site, SiteCopy.take(text, path), path, shadow=shadow, cuts=cut_file)
+        leave, loop = asyncio.Event(), asyncio.get_running_loop()
+        on_terminal = os.isatty(2) and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+
+        def hang_up() -> None:
+            """A terminal that closes sends the same signal as someone who wants a reload."""
+            (leave if on_terminal and not os.isatty(2) else gateway.changes.reload_wanted).set()
+
+        loop.add_signal_handler(signal.SIGTERM, lambda: (stop if leave.is_set() else leave).set())
+        loop.add_signal_handler(signal.SIGHUP, hang_up)
+        await gateway.run(stop, leave)
 
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     run_until_signalled(main)

@@ -5,7 +5,7 @@ from collections import Counter
 from humpgate.config.site import Site
 from humpgate.control.decisions import AlarmChanged, CutResult, Decision, PositionState
 from humpgate.control.events import Event, PlcLink
-from humpgate.service.payloads import GatewayState, Link, Role
+from humpgate.service.payloads import GatewayState, Link, Role, Standby
 
 STARTING_S = 3.0
 
@@ -22,21 +22,30 @@ class Health:
         self.last_results: dict[str, CutResult] = {}
         self.rivals: set[str] = set()
         """The PLCs that another gateway commands."""
+        self.standby: Standby = "none"
+        self.in_force: str | None = None
+        """As in the metrics."""
         self._site, self._shadow = site, shadow
+        self._commanded: set[str] = set()
 
     @property
     def role(self) -> Role:
         if self._shadow:
             return "shadow"
-        return "commanding" if any(self.links[f"plcs.{name}"].up for name in self._site.plcs) else "standby"
+        return "commanding" if self._commanded else "standby"
 
     @property
     def quiet(self) -> bool:
         return all(state.cut is None for state in self.positions.values())
 
+    @property
+    def hears_all(self) -> bool:
+        return sum(state.healthy for state in self.positions.values()) == len(self._site.positions)
+
     def note_event(self, event: Event) -> None:
         if isinstance(event, PlcLink):
-            self.links[f"plcs.{event.plc}"] = Link(up=event.up, detail=event.detail)
+            self.links[f"plcs.{event.plc}"] = Link(up=event.readable, detail=event.detail)
+            (self._commanded.add if event.up else self._commanded.discard)(event.plc)
             (self.rivals.add if event.rival else self.rivals.discard)(event.plc)
 
     def note_decision(self, decision: Decision) -> None:
@@ -51,9 +60,8 @@ class Health:
             self.last_results[decision.position] = decision
 
     def judge(self, now: float) -> None:
-        fresh = sum(state.healthy for state in self.positions.values()) == len(self._site.positions)
         impaired = any(alarm.kind in ("overload", "plc-stopped") for alarm in self.alarms.values())
-        if fresh and all(link.up for link in self.links.values()) and not impaired:
+        if self.hears_all and all(link.up for link in self.links.values()) and not impaired:
             self.state = "online"
         elif self.state != "starting" or now - self.started_at > STARTING_S:
             self.state = "degraded"

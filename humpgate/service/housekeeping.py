@@ -38,10 +38,11 @@ class Housekeeping:
         telemetry: Telemetry,
         links: Callable[[], dict[str, tuple[bool, str]]],
         counters: Callable[[], dict[str, int]],
+        disk_failure: Callable[[], str],
     ) -> None:
         self._loop, self._timing, self._health = loop, timing, health
         self._journal, self._telemetry = journal, telemetry
-        self._links, self._counters = links, counters
+        self._links, self._counters, self._disk_failure = links, counters, disk_failure
         self._announced: dict[str, Any] = {}
         self._troubles: set[str] = set()
         self._unix_offset_s = time.time() - time.monotonic()
@@ -67,7 +68,7 @@ class Housekeeping:
         self._telemetry.send(STATUS, now, status)
 
     def last_words(self) -> bytes:
-        status = self._status() | {"state": "offline", "links": {}}
+        status = self._status() | {"state": "offline", "links": {}, "standby": "none"}
         return self._telemetry.payload(Status, time.monotonic(), status).model_dump_json().encode()
 
     def metrics(self) -> Metrics:
@@ -98,7 +99,7 @@ class Housekeeping:
         broker = health.links["mqtt"]
         if health.state != "starting":
             self._report("broker-lost", not broker.up, broker.detail)
-        self._report("journal-failed", bool(self._journal.failure), self._journal.failure)
+        self._report("journal-failed", bool(failure := self._disk_failure()), failure)
         offset = time.time() - time.monotonic()
         if count % ROUNDS_PER_NOTE == 0 or abs(offset - self._unix_offset_s) > CLOCK_STEP_S:
             self._unix_offset_s = offset
@@ -118,12 +119,20 @@ class Housekeeping:
     def _status(self) -> dict[str, Any]:
         health = self._health
         links = {} if health.state == "offline" else dict(health.links)
-        return {"state": health.state, "role": health.role, "version": VERSION, "links": links}
+        standby = "none" if health.state == "offline" else health.standby
+        return {
+            "state": health.state,
+            "role": health.role,
+            "version": VERSION,
+            "links": links,
+            "standby": standby,
+        }
 
     def _metrics(self, now: float) -> dict[str, Any]:
         health = self._health
         process = {"uptime_s": round(now - health.started_at, 1), "tasks": len(asyncio.all_tasks())}
-        return {"state": health.state, "role": health.role} | process | self._figures()
+        pair = {"role": health.role, "standby": health.standby, "in_force": health.in_force}
+        return {"state": health.state} | pair | process | self._figures()
 
     def _figures(self) -> dict[str, Any]:
         return {**self._timing.spreads(), "load": round(self._timing.load, 3), "counters": self._counters()}

@@ -30,6 +30,14 @@ class ControlLoop:
     def stop(self) -> None:
         self._plcs = None
 
+    def swap(self, core: Core, levels: list[Decision]) -> None:
+        """Go on with a core that has decided these."""
+        self.core = core
+        if self._plcs is not None:
+            for decision in levels:
+                self._plcs.obey(decision)
+            self._wake_by(core.next_wake)
+
     def handle(self, event: Event) -> None:
         if self._plcs is None:
             return

@@ -13,7 +13,7 @@ from prometheus_client.registry import Collector
 
 from humpgate.config.service import Monitoring
 from humpgate.service.health import Health
-from humpgate.service.payloads import GatewayState, Metrics
+from humpgate.service.payloads import GatewayState, Metrics, Role
 
 RETRY_S = 1.0
 
@@ -28,6 +28,10 @@ class _Figures(Collector):
         health, metrics = self._health, self._metrics()
         states = {state: state == health.state for state in get_args(GatewayState)}
         yield _gauge("state", "1 for the present state.", "state", states)
+        yield _gauge("role", "1 for the present role.", "role", {r: r == health.role for r in get_args(Role)})
+        yield GaugeMetricFamily(
+            "humpgate_standby_ready", "1 while a standby could take over.", float(health.standby == "ready")
+        )
         yield _gauge(
             "link_up", "1 while it works.", "link", {key: link.up for key, link in health.links.items()}
         )
@@ -76,7 +80,9 @@ async def serve(
     async def check(request: web.Request) -> web.Response:
         down = [name for name, link in health.links.items() if not link.up]
         report = {"state": health.state, "role": health.role, "down": down, "alarms": sorted(health.alarms)}
-        return web.json_response(report, status=200 if health.state == "online" else 503)
+        return web.json_response(
+            {**report, "standby": health.standby}, status=200 if health.state == "online" else 503
+        )
 
     app = web.Application()
     app.add_routes([web.get("/metrics", scrape), web.get("/health", check)])

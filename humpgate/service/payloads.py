@@ -203,7 +203,14 @@ class Metrics(Payload):
     standby: Standby = "none"
     """As in the status."""
     in_force: str | None = None
-    """A checksum of the commands that still hold. A standby with another one asks for them."""
+    """A checksum of the commands that still hold. A standby asks for them by sending null."""
+
+
+class Handover(Payload):
+    """From the commander to a standby that asks for it."""
+
+    memory: str
+    """The queues, the train and the learned state, as versioned JSON. Only gateways read it."""
 
 
 class Reply(Payload):

@@ -17,6 +17,18 @@ class Plcs:
         self._periods_s = {name: plc.heartbeat_ms / 1000 for name, plc in site.plcs.items()}
         self._next_beats = dict.fromkeys(site.plcs, 0.0)
 
+    @property
+    def commands_any(self) -> bool:
+        return any(driver.commands for driver in self.drivers.values())
+
+    @property
+    def commands_all(self) -> bool:
+        return all(driver.commands for driver in self.drivers.values())
+
+    def hand_over(self) -> None:
+        for driver in self.drivers.values():
+            driver.hand_over()
+
     def obey(self, decision: Decision) -> None:
         if isinstance(decision, StagesWanted):
             self._of_position[decision.position].set_stages(decision.position, decision.stages)

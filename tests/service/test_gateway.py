@@ -74,7 +74,7 @@ async def test_all_four_pairs_brake_a_cut_then_a_kill_trips_the_watchdog_and_the
     assert all(json.loads(line)["level"] for line in yard.log().splitlines())
 
 
-async def test_sigterm_drops_the_permits_and_does_not_release_a_braked_cut(tmp_path):
+async def test_ctrl_c_drops_the_permits_and_does_not_release_a_braked_cut(tmp_path):
     report_modules = "import atexit, sys; atexit.register(lambda: print(*sys.modules, file=sys.stderr))"
     async with running_yard(tmp_path) as yard:
         gateway = await yard.gateway(prelude=report_modules)
@@ -82,7 +82,7 @@ async def test_sigterm_drops_the_permits_and_does_not_release_a_braked_cut(tmp_p
         yard.spawn(yard.brake("tippler", "c1", 1.0))
         await eventually(lambda: yard.plc.positions["tippler"].occupied and yard.plc.commands["tippler"][0])
 
-        gateway.terminate()
+        gateway.send_signal(signal.SIGINT)
         assert await exit_code(gateway) == 0
         assert not any(yard.plc.permits.values())
         assert yard.plc.commands["tippler"][0] > 0

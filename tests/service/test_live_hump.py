@@ -1,5 +1,6 @@
 """A real gateway on the hump, over Modbus, MQTT and OPC UA."""
 
+import signal
 import subprocess
 import sys
 
@@ -35,7 +36,7 @@ async def test_a_train_from_a_file_is_planned_corrected_over_mqtt_and_braked(tmp
         result = heard.last("positions/upper/result")
         assert (result["cut"], result["announced"]) == ("A", True)
         assert abs(yard.passages["A"].exit_mps - result["target_mps"]) < 0.3
-        gateway.terminate()
+        gateway.send_signal(signal.SIGINT)
         await gateway.wait()
     replay = [sys.executable, "-m", "humpgate", "replay", tmp_path / "journal"]
     assert subprocess.run(replay, capture_output=True, timeout=120).returncode == 0

@@ -3,6 +3,7 @@
 import os
 import runpy
 import signal
+import sys
 import threading
 import time
 
@@ -12,7 +13,8 @@ GRACE_S = 8.0
 def _stop_with_parent() -> None:
     while os.read(0, 1):
         pass
-    os.kill(os.getpid(), signal.SIGTERM)
+    # On SIGTERM a gateway would first finish the cuts that roll.
+    os.kill(os.getpid(), signal.SIGINT if sys.argv[1:2] == ["run"] else signal.SIGTERM)
     time.sleep(GRACE_S)
     os._exit(1)
 

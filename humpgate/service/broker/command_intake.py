@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import from_json
 
 from humpgate.config.site import Site
-from humpgate.control.events import Event
+from humpgate.control.events import Commanded
 from humpgate.drivers.mqtt.link import Message
 from humpgate.service.broker.commands import MAX_ID_LENGTH, HumpCommand
 from humpgate.service.broker.topics import COMMANDS, site_root
@@ -35,14 +35,17 @@ class _Allowance:
 
 class CommandIntake:
     def __init__(
-        self, site: Site, emit: Callable[[Event], None], refuse: Callable[[str | None, str], None]
+        self, site: Site, emit: Callable[[Commanded], None], refuse: Callable[[str | None, str], None]
     ) -> None:
         self.counters: Counter[str] = Counter(taken=0, refused=0, unanswered=0)
         self._root, self._emit, self._refuse = site_root(site.site), emit, refuse
-        self._context = {"document": {"wagon_types": site.wagon_types, "positions": site.positions}}
+        self.use(site)
         self._has_hump = site.hump is not None
         # Kept apart, so that junk cannot crowd out sound commands.
         self._taking, self._refusing = _Allowance(), _Allowance()
+
+    def use(self, site: Site) -> None:
+        self._context = {"document": {"wagon_types": site.wagon_types, "positions": site.positions}}
 
     def receive(self, message: Message) -> None:
         now = time.monotonic()

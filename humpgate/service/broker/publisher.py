@@ -31,6 +31,10 @@ class Publisher:
         self._wrong: set[str] = set()
         """Where it may hold something else."""
 
+    @property
+    def up(self) -> bool:
+        return self._link is not None and self._link.up
+
     def resume(self) -> None:
         """Take over what an earlier run could not deliver."""
         self._outbox.extend(self._store.undelivered)
@@ -49,6 +53,11 @@ class Publisher:
             self._wrong.add(path)
         elif topic.qos:
             self._unsent.append((topic, path, payload))
+
+    def send_aside(self, topic: Topic, path: str, payload: bytes) -> None:
+        """Under a guest's own root, now or never."""
+        if not self._retains:
+            self._publish(topic, path, payload)
 
     def repair(self) -> None:
         """Catch up after an outage, and put right what an earlier run or another gateway left retained."""

@@ -10,7 +10,7 @@ import structlog
 from pydantic import BaseModel
 
 from humpgate.control.alarms import ALARMS
-from humpgate.control.decisions import AlarmChanged, CutResult, Decision, Reply, Trace
+from humpgate.control.decisions import AlarmChanged, CutResult, Decision, Trace
 from humpgate.service.broker.publisher import Publisher
 from humpgate.service.broker.topics import PUBLICATIONS, Topic
 
@@ -28,29 +28,27 @@ class Telemetry:
     def __init__(self, gateway: str, publisher: Publisher) -> None:
         self.counters: Counter[str] = Counter(dropped=0, malformed=0)
         self._gateway, self._publisher = gateway, publisher
-        self._waiting: deque[tuple[float, Decision]] = deque()
+        self._waiting: deque[tuple[float, Decision, bool]] = deque()
         self._arrived = asyncio.Event()
 
-    def take(self, t: float, decision: Decision) -> None:
+    def take(self, t: float, decision: Decision, *, aside: bool = False) -> None:
+        """`aside` is for a standby's copy of what the commander says."""
         if type(decision) not in PUBLICATIONS:
             return
         if len(self._waiting) >= (MAX_WAITING_TRACES if isinstance(decision, Trace) else MAX_WAITING):
             self.counters["dropped"] += 1
             return
-        self._waiting.append((t, decision))
+        self._waiting.append((t, decision, aside))
         self._arrived.set()
-
-    def refuse(self, command_id: str | None, error: str) -> None:
-        """Through the same queue as the core's replies, so that all come in order."""
-        self.take(time.monotonic(), Reply(command_id, False, error))  # type: ignore[arg-type]
 
     def payload(self, model: type[_Payload], t: float, values: dict[str, Any]) -> _Payload:
         context = {"unix_offset_s": time.time() - time.monotonic()}
         return model.model_validate({"time": t, "gateway": self._gateway} | values, context=context)
 
-    def send(self, topic: Topic, t: float, values: dict[str, Any]) -> None:
+    def send(self, topic: Topic, t: float, values: dict[str, Any], *, aside: bool = False) -> None:
         payload = self.payload(topic.model, t, values)
-        self._publisher.send(topic, topic.path_for(values), payload.model_dump_json().encode())
+        send = self._publisher.send_aside if aside else self._publisher.send
+        send(topic, topic.path_for(values), payload.model_dump_json().encode())
 
     async def run(self) -> None:
         while True:
@@ -65,14 +63,14 @@ class Telemetry:
         while self._waiting:
             self._publish(*self._waiting.popleft())
 
-    def _publish(self, t: float, decision: Decision) -> None:
+    def _publish(self, t: float, decision: Decision, aside: bool) -> None:
         topic = PUBLICATIONS[type(decision)]
         values = {field.name: getattr(decision, field.name) for field in fields(decision)}
         try:
             if topic.ended(decision):
                 self._publisher.send(topic, topic.path_for(values), b"")
             else:
-                self.send(topic, t, values | topic.extra(decision))
+                self.send(topic, t, values | topic.extra(decision), aside=aside)
             _log(decision)
         except Exception:
             # A flaw in what we say must not stop the braking.

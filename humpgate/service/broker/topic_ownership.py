@@ -36,7 +36,11 @@ class TopicOwnership:
         elif self._other is not None and self._other.gateway == said.gateway:
             self._other = None
 
-    def decide(self, role: Role, now: float, listening_since: float) -> None:
+    def decide(self, role: Role, now: float, listening_since: float, *, in_command: bool = False) -> None:
+        """The heartbeat outranks whatever a frozen or dead commander said last."""
+        if in_command:
+            self.guest = False
+            return
         if now - listening_since < SETTLE_S:
             return
         other = self._other if self._other and now - self._other.heard_at < SILENCE_S else None

@@ -47,6 +47,7 @@ class Topic:
 
 STATUS = Topic("status", payloads.Status, qos=1, retained=True)
 METRICS = Topic("metrics", payloads.Metrics)
+HANDOVER = Topic("handover", payloads.Handover)
 
 # The payload takes the decision's fields by name.
 PUBLICATIONS: dict[type[decisions.Decision], Topic] = {
@@ -80,7 +81,13 @@ COMMANDS: dict[str, type[commands.Command]] = {
     "cmd/track": commands.ReportFreeLength,
 }
 
-TOPICS = (STATUS, METRICS, *PUBLICATIONS.values(), *(Topic(*row, qos=1) for row in COMMANDS.items()))
+TOPICS = (
+    STATUS,
+    METRICS,
+    HANDOVER,
+    *PUBLICATIONS.values(),
+    *(Topic(*row, qos=1) for row in COMMANDS.items()),
+)
 
 
 def site_root(site: str) -> str:

@@ -1,4 +1,4 @@
-"""What one run hands to the next: what it learned, and the messages that it could not deliver."""
+"""What one run hands to the next: what it learned, the commands in force, and undelivered messages."""
 
 import sqlite3
 from collections import deque
@@ -6,13 +6,21 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+# A table that older versions can leave alone does not raise it, so they can share the file in an upgrade.
 FORMAT_VERSION = 1
 MAX_UNSAVED = 50_000
+_MEMORIES_KEPT = 4
+# A standby's memory may lag the commander's by so much.
+_COMMANDERS_LEAD_S = 2.0
 
 _TABLES = f"""
 BEGIN;
 CREATE TABLE IF NOT EXISTS learned (site TEXT, position TEXT, state TEXT, PRIMARY KEY (site, position));
 CREATE TABLE IF NOT EXISTS outbox (site TEXT, id TEXT UNIQUE, topic TEXT, payload BLOB, retain INTEGER);
+CREATE TABLE IF NOT EXISTS memories (
+    site TEXT, gateway TEXT, memory TEXT, commanding INTEGER, made_unix_s REAL, alive_unix_s REAL,
+    saved_unix_s REAL, PRIMARY KEY (site, gateway)
+);
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
@@ -27,6 +35,13 @@ class Letter(NamedTuple):
     retain: bool
 
 
+class Kept(NamedTuple):
+    memory: str
+    made_unix_s: float
+    alive_unix_s: float
+    """When its gateway last knew where the cuts were."""
+
+
 class StateStore:
     """Changes are queued at once, from any thread, and written by `save`."""
 
@@ -34,7 +49,9 @@ class StateStore:
         self.learned: dict[str, str] = {}
         """By position, as `load` found it."""
         self.undelivered: list[Letter] = []
-        self._path = directory / ("shadow-state.db" if shadow else "state.db")
+        self.kept: Kept | None = None
+        """The latest memory, as `load` found it."""
+        self.path = directory / ("shadow-state.db" if shadow else "state.db")
         self._site = site
         self._changes: deque[tuple[str, tuple[object, ...]]] = deque(maxlen=MAX_UNSAVED)
 
@@ -44,7 +61,7 @@ class StateStore:
         except sqlite3.DatabaseError as error:
             if getattr(error, "sqlite_errorcode", 0) not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 raise
-            damaged = self._path.replace(self._path.with_suffix(".damaged"))
+            damaged = self.path.replace(self.path.with_suffix(".damaged"))
             raise sqlite3.DatabaseError(f"starting afresh; the damaged state is kept as {damaged}") from None
 
     def learn(self, position: str, state: str) -> None:
@@ -55,6 +72,29 @@ class StateStore:
 
     def release(self, letter: Letter) -> None:
         self._changes.append(("DELETE FROM outbox WHERE site = ? AND id = ?", (letter.id,)))
+
+    def keep(
+        self, gateway: str, memory: str, unix_s: float, alive_unix_s: float, *, commanding: bool
+    ) -> None:
+        """Blocks until it is on the disk. Two gateways that share the directory each have a row."""
+        with closing(self._connect()) as db, db:
+            # Our own word outranks an earlier run's, even when the clock has been set back.
+            db.execute("DELETE FROM memories WHERE site = ? AND saved_unix_s > ?", (self._site, unix_s + 5))
+            row = (self._site, gateway, memory, commanding, unix_s, alive_unix_s, unix_s)
+            db.execute("INSERT OR REPLACE INTO memories VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            newest = "SELECT gateway FROM memories WHERE site = ?1 ORDER BY saved_unix_s DESC LIMIT ?2"
+            db.execute(
+                f"DELETE FROM memories WHERE site = ?1 AND gateway NOT IN ({newest})",
+                (self._site, _MEMORIES_KEPT),
+            )
+
+    def touch(self, gateway: str, unix_s: float, alive_unix_s: float) -> None:
+        """The memory still holds."""
+        with closing(self._connect()) as db, db:
+            db.execute(
+                "UPDATE memories SET saved_unix_s = ?, alive_unix_s = ? WHERE site = ? AND gateway = ?",
+                (unix_s, alive_unix_s, self._site, gateway),
+            )
 
     def save(self) -> None:
         """If it fails, the changes stay queued."""
@@ -73,6 +113,12 @@ class StateStore:
         with closing(self._connect()) as db:
             site = (self._site,)
             self.learned = dict(db.execute("SELECT position, state FROM learned WHERE site = ?", site))
+            latest = db.execute(
+                "SELECT memory, made_unix_s, alive_unix_s FROM memories WHERE site = ? "
+                "ORDER BY saved_unix_s + commanding * ? DESC",
+                (self._site, _COMMANDERS_LEAD_S),
+            ).fetchone()
+            self.kept = Kept(*latest) if latest else None
             rows = db.execute(
                 "SELECT id, topic, payload, retain FROM outbox WHERE site = ? ORDER BY rowid", site
             )
@@ -81,13 +127,13 @@ class StateStore:
             ]
 
     def _connect(self) -> sqlite3.Connection:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        db = sqlite3.connect(self._path, timeout=1)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        db = sqlite3.connect(self.path, timeout=1)
         try:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
-                raise sqlite3.DatabaseError(f"{self._path.name} was written by a newer humpgate")
-            if version == 0:
+                raise sqlite3.DatabaseError(f"{self.path.name} was written by a newer humpgate")
+            if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'memories'").fetchone():
                 db.executescript(_TABLES)
         except BaseException:
             db.close()

@@ -35,9 +35,18 @@ OVERHEAD_BYTES = 128e3
 log = structlog.get_logger()
 
 
+class _Run(NamedTuple):
+    """One control core, with the site file that it was built from."""
+
+    id: str
+    site: Site
+    copy: SiteCopy
+
+
 class _Seam(NamedTuple):
     """The place in the queue where a new file begins."""
 
+    run: _Run
     t: float
     unix_s: float
     snapshot: Callable[[], bytes] | None
@@ -51,12 +60,14 @@ class JournalWriter:
     def __init__(self, site: Site, copy: SiteCopy, run: str, *, shadow: bool) -> None:
         self.state = StateStore(site.journal.directory, site.site, shadow=shadow)
         self.counters: Counter[str] = Counter(records=0, dropped=0)
-        self._site, self._copy, self._run, self._shadow = site, copy, run, shadow
+        self._site, self._shadow = site, shadow
+        self._run = self._written_run = _Run(run, site, copy)
         self._limit_bytes = site.journal.max_mb * 1e6
         self._file_bytes = min(self._limit_bytes / FILES_IN_LIMIT, LARGEST_FILE_BYTES)
-        self._queue: deque[_Record | _Seam] = deque([_Seam(time.monotonic(), time.time(), None, False)])
+        self._queue: deque[_Record | _Seam] = deque()
+        self.begin_run(run, site, copy)
         self._overflowed = False
-        self._standing = LastingInputs()
+        self._standing = LastingInputs(site)
         self._file: JournalFile | None = None
         self._part = 0
         self._need = 0.0
@@ -83,6 +94,11 @@ class JournalWriter:
         """Why records are being lost; empty while all is well."""
         return "the disk does not keep up" if self._overflowed else self._failure
 
+    def begin_run(self, run: str, site: Site, copy: SiteCopy) -> None:
+        """What follows goes to a new core, which replay will build from this site file."""
+        self._run = _Run(run, site, copy)
+        self._queue.append(_Seam(self._run, time.monotonic(), time.time(), None, False))
+
     def record(self, event: Event, decisions: list[Decision]) -> None:
         self._enqueue((event, decisions))
 
@@ -95,7 +111,9 @@ class JournalWriter:
         if not (caught_up or self._need >= (1.0 if quiet else 1.25)):
             return
         unix_s = t + time.time() - time.monotonic()
-        self._queue.append(_Seam(t, unix_s, in_fork(lambda: take_snapshot(core)), self._overflowed))
+        self._queue.append(
+            _Seam(self._run, t, unix_s, in_fork(lambda: take_snapshot(core)), self._overflowed)
+        )
         self._overflowed, self._need = False, 0.0
 
     def _enqueue(self, record: _Record) -> None:
@@ -159,8 +177,13 @@ class JournalWriter:
             self._need = self._file.record_bytes() / self._file_bytes
 
     def _begin_file(self, seam: _Seam, snapshot: bytes | None) -> None:
+        run, copy = seam.run, seam.run.copy
+        if run.id != self._written_run.id:
+            # If the run's first file was lost, this one must not pass for it.
+            self._written_run, self._part = run, int(seam.snapshot is not None)
+            self._standing = LastingInputs(run.site)
         header = Header(
-            run=self._run,
+            run=run.id,
             site=self._site.site,
             shadow=self._shadow,
             part=self._part,
@@ -171,12 +194,12 @@ class JournalWriter:
         self._part += 1
         self._close_file()
         directory = self._site.journal.directory
-        header_bytes = sum(map(len, [snapshot or b"", self._copy.text, *self._copy.files.values()]))
+        header_bytes = sum(map(len, [snapshot or b"", copy.text, *copy.files.values()]))
         # Twice, because the new file runs over a little and has a write-ahead log.
         room = 2 * (self._file_bytes + header_bytes) + OVERHEAD_BYTES
         folder.make_room(directory, self._limit_bytes - room, shadow=self._shadow)
         self._file = JournalFile(
-            directory, header, self._copy, snapshot, self._standing.inputs(), self._file_bytes / 4
+            directory, header, copy, snapshot, self._standing.inputs(seam.t), self._file_bytes / 4
         )
         self._need = 0.0
 

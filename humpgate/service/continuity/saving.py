@@ -1,0 +1,116 @@
+"""Writes the memory to disk on a thread, and holds each reply until its command is there."""
+
+import asyncio
+import sqlite3
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+import structlog
+from pydantic import ValidationError
+
+from humpgate.control.decisions import Reply
+from humpgate.service.continuity.memory import Memory
+from humpgate.service.continuity.recall import Recall
+from humpgate.service.journal.state import StateStore
+
+LOOK_EVERY_S = 0.1
+# The next run measures the outage from the last sign of life.
+ALIVE_EVERY_S = 0.5
+RETRY_S = 5.0
+MAX_WAITING_REPLIES = 5000
+
+log = structlog.get_logger()
+
+
+class Saving:
+    def __init__(
+        self,
+        gateway: str,
+        store: StateStore,
+        recall: Recall,
+        reply: Callable[[float, Reply], None],
+        standing: Callable[[], tuple[bool, bool]],
+    ) -> None:
+        """`standing` gives whether our memory is worth saving, and whether we command."""
+        self.failure = ""
+        self.counters: Counter[str] = Counter(saved=0)
+        self._gateway, self._store, self._recall = gateway, store, recall
+        self._reply, self._standing = reply, standing
+        self._replies: deque[tuple[float, Reply]] = deque(maxlen=MAX_WAITING_REPLIES)
+        self._wanted, self._busy = asyncio.Event(), asyncio.Lock()
+        self._saved: tuple[int, bool] | None = None
+        self._saved_at = self._retry_at = 0.0
+
+    def resume(self) -> None:
+        """Hand the core what an earlier run left."""
+        if (kept := self._store.kept) is None:
+            return
+        try:
+            memory = Memory.model_validate_json(kept.memory)
+        except ValidationError:
+            log.error("the commands of the last run cannot be read; a newer humpgate may have saved them")
+            reason = "the last run's queue cannot be read"
+            self._recall.distrust(time.monotonic(), dict.fromkeys(self._recall.settling.marks, reason))
+            return
+        now, unix_s = time.monotonic(), time.time()
+        # A clock that has been set back says nothing about how long we were away.
+        away_s = unix_s - kept.alive_unix_s if unix_s >= kept.alive_unix_s else float("inf")
+        log.info("going on from the last run", away_s=round(min(away_s, 1e9), 1), commands=len(memory.events))
+        self._recall.resume(now, memory, now - max(0.0, unix_s - kept.made_unix_s), now - away_s)
+
+    def answer(self, t: float, reply: Reply) -> None:
+        """Refusals wait too, so that all replies come in order."""
+        self._replies.append((t, reply))
+        self._wanted.set()
+
+    async def run(self) -> NoReturn:
+        while True:
+            timer = asyncio.get_running_loop().call_later(LOOK_EVERY_S, self._wanted.set)
+            try:
+                await self._wanted.wait()
+            finally:
+                timer.cancel()
+            self._wanted.clear()
+            await self.save()
+
+    async def save(self) -> None:
+        """A disk that fails is an alarm, and no reason to refuse commands."""
+        async with self._busy:
+            replies = [self._replies.popleft() for _ in range(len(self._replies))]
+            worth_saving, commanding = self._standing()
+            if worth_saving and (replies or time.monotonic() >= self._retry_at):
+                try:
+                    await self._write(commanding)
+                except (OSError, sqlite3.Error) as error:
+                    self.failure = f"{self._store.path}: {getattr(error, 'strerror', None) or error}"
+                    self._retry_at = time.monotonic() + RETRY_S
+            for t, reply in replies:
+                self._reply(t, reply)
+
+    async def close(self, within_s: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                await self.save()
+
+    async def _write(self, commanding: bool) -> None:
+        recall, now, unix_s = self._recall, time.monotonic(), time.time()
+        settling, version = recall.settling, (recall.revision, commanding)
+        # Until every queue is settled, the outage that matters is still the one before this run.
+        alive_unix_s = unix_s - min(now - settling.away_since, 1e9) if settling.open else unix_s
+        if version != self._saved:
+            memory, events = recall.remember(now)
+
+            def keep() -> None:
+                text = memory.holding(events).model_dump_json()
+                self._store.keep(self._gateway, text, unix_s, alive_unix_s, commanding=commanding)
+
+            await asyncio.to_thread(keep)
+            self.counters["saved"] += 1
+        elif now - self._saved_at >= ALIVE_EVERY_S and recall.in_force.expects_cuts:
+            await asyncio.to_thread(self._store.touch, self._gateway, unix_s, alive_unix_s)
+        else:
+            return
+        self._saved, self._saved_at, self.failure = version, now, ""
