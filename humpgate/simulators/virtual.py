@@ -154,6 +154,7 @@ class VirtualYard:
             if self._linked.get(name) != up:
                 self._linked[name] = up
                 reports.clear()
+                publishes = True  # a driver reads all nodes before its first heartbeat
                 self.post(events.PlcLink(now, name, up))
             if not up:
                 plc.permits = dict.fromkeys(plc.permits, False)

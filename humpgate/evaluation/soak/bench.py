@@ -88,7 +88,8 @@ class Bench(ABC):
         self._mapped = {(p.role, p.position) for plc in site.plcs for p in plc_points(site, plc)}
         self.impaired: dict[str, Outage] = {}
         """By part, until it is really back."""
-        self.outages: list[Outage] = []
+        self.outages: defaultdict[str, list[Outage]] = defaultdict(list)
+        """By part, in order."""
         self.blind: set[str] = set()
         """Positions from which no sensor's data can reach the gateway."""
         self.cut_off: set[str] = set()
@@ -201,7 +202,12 @@ class Bench(ABC):
         return part in self.impaired and self.impaired[part].harm != "delayed"
 
     def outages_of(self, parts: list[str], since: float, until: float) -> list[Outage]:
-        return [o for o in self.outages if o.ended >= since and o.began <= until and o.part in parts]
+        found = []
+        for part in dict.fromkeys(parts):
+            outages = self.outages[part]
+            first = bisect_left(outages, since, key=lambda each: each.ended)
+            found += [each for each in outages[first:] if each.began <= until]
+        return found
 
     def command_path(self, position: str) -> list[str]:
         return [GATEWAY, f"plcs.{self.site.positions[position].plc}"]
@@ -242,7 +248,7 @@ class Bench(ABC):
 
     def _note(self, outage: Outage) -> Outage:
         self.impaired[outage.part] = outage
-        self.outages.append(outage)
+        self.outages[outage.part].append(outage)
         self._survey()
         return outage
 

@@ -189,9 +189,10 @@ class ResumeJudge(_Judge):
                 or not evidence.flawless(self._name, ride.sent_at, now)
             ):
                 self._doubted.add(ride)
-            if ride in self._doubted and not (circuit and evidence.measured(ride, now)):
-                self._unsettled_at = now
-        self._doubted.intersection_update(rides)
+        for ride in [each for each in self._doubted if each.gone]:
+            self._doubted.remove(ride)
+            if not (circuit and evidence.measured(ride)):
+                self._unsettled_at = max(self._unsettled_at, ride.gone_at)
         return bool(self._doubted) and self._is_alarmed(now)
 
     def _is_alarmed(self, now: float) -> bool:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.control.decisions import StagesWanted
 from humpgate.drivers.mqtt.link import Message
-from humpgate.evaluation.soak.bench import GATEWAY, Bench, Heard, Outage, Wanted
+from humpgate.evaluation.soak.bench import Bench, Heard, Outage, Wanted
 from humpgate.evaluation.soak.live.harms import Works
 from humpgate.service import payloads
 from humpgate.service.broker.commands import Command
@@ -63,7 +63,7 @@ class LiveBench(Bench):
             for run in read_journal(self._journal)
             for entry in run.entries(StagesWanted)
         ]
-        kills = [o.began for o in self.outages if (o.part, o.harm) == (GATEWAY, "stopped")]
+        kills = [each.began for each in self.kills(0.0, self.plant.now)]
         found += (Wanted(t, name, None) for t in kills for name in self.site.positions)
         return sorted(found, key=lambda each: each.t)
 
