@@ -1,7 +1,7 @@
 """Building blocks of the site file's models."""
 
 import difflib
-import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -25,7 +25,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def _check_name(name: str) -> str:
     # Names become levels of MQTT topics and parts of node ids.
-    if not re.fullmatch(r"\w[\w-]{0,63}", name):
+    # Many scripts write their vowels as marks, which are no letters.
+    fitting = (c.isalnum() or c == "_" or c == "-" or unicodedata.category(c)[0] == "M" for c in name)
+    if not (0 < len(name) <= 64 and all(fitting) and (name[0].isalnum() or name[0] == "_")):
         raise ValueError(f"{name!r} cannot be a name; use up to 64 letters, digits, '-' and '_'")
     return name
 

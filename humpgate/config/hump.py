@@ -30,6 +30,10 @@ def free_length_signal(track: str) -> str:
     return f"hump.free_length.{track}"
 
 
+def switch_signal(switch: str, what: Literal["wanted_lie", "lie", "occupied"]) -> str:
+    return f"hump.{what}.{switch}"
+
+
 def _check_order(changes: tuple[GradientChange, ...]) -> tuple[GradientChange, ...]:
     if any(b.from_m <= a.from_m for a, b in pairwise(changes)):
         raise ValueError("the gradients are out of order; sort them by from_m")
@@ -76,6 +80,29 @@ class Switch(Section):
     """From `at_m` to where wagons on its branches clear each other."""
     loss_m: float = Field(default=0.024, ge=0, le=0.5)
     """Energy height that a cut loses on it."""
+    branches: tuple[Name, ...] = Field(default=(), max_length=8)
+    """What follows it in lie 1, 2 …: a switch, a position or a track. By default in the tracks' order."""
+    occupied_node: SignalNode = None
+    """Boolean PLC node: an axle is on its track circuit."""
+    lie_node: SignalNode = None
+    """Integer PLC node: the lie in which it is locked, or 0."""
+    wanted_lie_node: _Node | None = None
+    """Integer PLC node that gets the lie for the next cut, or 0 when no cut is to come."""
+
+    @model_validator(mode="after")
+    def _has_circuit(self) -> Self:
+        if (self.lie_node or self.wanted_lie_node) and not self.occupied_node:
+            raise ValueError("only its track circuit tells which cut a lie is for; add occupied_node")
+        return self
+
+
+class Resistance(Section):
+    axle_load_t: float = Field(ge=1, le=50)
+    """The row holds for this load. Between rows it is interpolated, and beyond them it stays."""
+    mean_n_per_kn: float = Field(ge=0.3, le=10)
+    """Rolling resistance at 15 °C, without the air."""
+    sigma_n_per_kn: float = Field(ge=0.05, le=5)
+    """Its standard deviation from wagon to wagon."""
 
 
 class Curve(Section):
@@ -89,9 +116,9 @@ class Curve(Section):
 
 class Track(Section):
     route: tuple[Name, ...] = Field(min_length=1, max_length=20)
-    """The positions and switches from the crest down. The last is the track's own yard position."""
+    """The positions and switches from the crest down. The last position aims the cut at its wagons."""
     length_m: float = Field(ge=20, le=3000)
-    """Standing room, from the end of the yard position's last retarder."""
+    """Standing room, from the end of the route: its last retarder, or its last switch's fouling point."""
     free_length_m: FreeLength | None = None
     """From there to the first standing wagon, until a reading says otherwise. By default, all of it."""
     free_length_node: SignalNode = None
@@ -153,15 +180,19 @@ class Hump(Section):
     max_entry_mps: Speed = 8.0
     """The highest speed at which a cut may enter a position."""
     min_exit_mps: Speed = 1.2
-    """The lowest target for a yard position."""
+    """The lowest target for a route's last position."""
     coupling_mps: Speed = 1.39
     """The highest gentle coupling speed."""
+    care_coupling_mps: Speed = 0.83
+    """The same for a wagon that needs care, and for the cut that meets it."""
     hard_coupling_cost_m: float = Field(default=200, ge=1, le=10_000)
     """The gap that is worth leaving to avoid one faster coupling. More is gentler, with longer gaps."""
     margin_sigmas: float = Field(default=4.5, ge=0, le=8)
     """Intervals allow for this many standard deviations of all that is uncertain."""
+    resistance: tuple[Resistance, ...] = Field(default=(), max_length=20)
+    """The table from which learning starts, by default a typical one. Changing it starts learning anew."""
     track_sigma_n_per_kn: float = Field(default=0.2, ge=0, le=2)
-    """How much a cut's resistance on its track differs from that on the slope, as a standard deviation."""
+    """How much a cut's resistance on its track differs from that on the slope, until that is learned."""
     curve_loss_m_per_degree: float = Field(default=0.008, ge=0, le=0.05)
     """Energy height lost in curves."""
     headwind_mps: Headwind = 0.0
@@ -187,7 +218,7 @@ class Hump(Section):
     def _problems(self) -> Iterator[str]:
         if bool(self.profile) == (self.survey is not None):
             yield "the hump needs one profile; give either profile or survey"
-        if self.plc is None and any(node for _, node, _ in self._nodes()):
+        if self.plc is None and any(node for _, node, _, _ in self._nodes()):
             yield "the hump has nodes but no PLC; add plc"
         for name in self.switches.keys() & self.positions_m.keys():
             yield f"{name} is both a switch and a position; rename the switch"
@@ -195,7 +226,13 @@ class Hump(Section):
             yield f"traffic.tracks has no track {name}; {suggest(name, self.tracks)}"
         if len({name.casefold() for name in self.tracks}) < len(self.tracks):
             yield "two tracks differ only in letter case; rename one"
+        if any(b.axle_load_t <= a.axle_load_t for a, b in pairwise(self.resistance)):
+            yield "the rows of resistance are out of order; sort them by axle_load_t"
         yield from self._route_problems()
+        for name, switch in self.switches.items():
+            following = self._following(name)
+            if switch.branches and sorted(switch.branches) != sorted(following):
+                yield f"switches.{name}.branches must name what follows it: {', '.join(following)}"
 
     def _route_problems(self) -> Iterator[str]:
         """Routes must form a tree that branches only at switches."""
@@ -209,8 +246,8 @@ class Hump(Section):
                     unknown[0], places
                 )
                 continue
-            if route[-1] not in self.positions_m:
-                yield f"{key} ends with a switch; end it with the track's yard position"
+            if not any(step in self.positions_m for step in route):
+                yield f"{key} has no position, so nothing brakes its cuts; add one"
             if sum(step in self.positions_m for step in route) > MAX_POSITIONS_PER_ROUTE:
                 yield f"{key} has more than {MAX_POSITIONS_PER_ROUTE} positions; join neighbours into one"
             for first, second in pairwise(("the crest", *route, f"track {name}")):
@@ -220,6 +257,18 @@ class Hump(Section):
                     yield f"{key} comes to {second} from {first}, another from {above[second]}; correct one"
                 elif first not in self.switches and below.setdefault(first, second) != second:
                     yield f"{key} parts from another route after {first}; add the switch there"
+
+    def _following(self, switch: str) -> list[str]:
+        ways = [(*track.route, name) for name, track in self.tracks.items() if switch in track.route]
+        return list(dict.fromkeys(way[way.index(switch) + 1] for way in ways))
+
+    def lies(self, track: str) -> dict[str, int]:
+        """How each switch on the way to a track must lie, from 1."""
+        return {
+            step: (self.switches[step].branches or self._following(step)).index(after) + 1
+            for step, after in pairwise((*self.tracks[track].route, track))
+            if step in self.switches
+        }
 
     def gradients(self, track: str) -> list[tuple[float, float]]:
         """Where each gradient begins on the way to a track. The first also holds before that."""
@@ -240,13 +289,19 @@ class Hump(Section):
         """The positions on the way to a track, in order, with their zeros."""
         return {step: self.positions_m[step] for step in self.tracks[track].route if step in self.positions_m}
 
-    def _nodes(self) -> Iterator[tuple[str, str | NodePart | None, bool]]:
-        yield WANTED_SPEED, self.wanted_speed_node, True
-        yield ACTUAL_SPEED, self.actual_speed_node, False
+    def _nodes(self) -> Iterator[tuple[str, str | NodePart | None, type[bool | int | float], bool]]:
+        yield WANTED_SPEED, self.wanted_speed_node, float, True
+        yield ACTUAL_SPEED, self.actual_speed_node, float, False
         for name, track in self.tracks.items():
-            yield free_length_signal(name), track.free_length_node, False
+            yield free_length_signal(name), track.free_length_node, float, False
+        for name, switch in self.switches.items():
+            yield switch_signal(name, "wanted_lie"), switch.wanted_lie_node, int, True
+            yield switch_signal(name, "lie"), switch.lie_node, int, False
+            yield switch_signal(name, "occupied"), switch.occupied_node, bool, False
 
     def signals(self) -> tuple[Signal, ...]:
         if self.plc is None:
             return ()
-        return tuple(Signal(name, self.plc, node, float, out) for name, node, out in self._nodes() if node)
+        return tuple(
+            Signal(name, self.plc, node, kind, out) for name, node, kind, out in self._nodes() if node
+        )

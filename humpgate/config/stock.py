@@ -22,7 +22,7 @@ def check_rising(values: tuple[float, ...]) -> tuple[float, ...]:
 
 
 class WagonType(Section):
-    length_m: float = Field(ge=2, le=70)
+    length_m: float = Field(ge=2, le=200)
     """Length over the couplers."""
     axles_m: Annotated[tuple[float, ...], Field(min_length=2, max_length=32), AfterValidator(check_rising)]
     """Distance of each axle from the first."""

@@ -220,6 +220,11 @@ ALARMS = {
         "Watch the cuts concerned. Humping resumes when the way is clear.",
         effect_of=("cut-stopped", "catch-up", "ds2-lost", "radar-lost", "plc-lost"),
     ),
+    "cut-astray": Alarm(
+        "A switch did not lie as a cut's route needs.",
+        "The cut is followed to another track and braked for that one. Humping goes on.",
+        "Check the switch, note where the wagons stand, and acknowledge this alarm.",
+    ),
     "locomotive-stopped": Alarm(
         "The locomotive lost its permit, its link or its speed signal.",
         "The train is brought to a controlled stop.",

@@ -223,6 +223,14 @@ class Reply(Payload):
     """Why it was refused."""
 
 
+class SwitchState(Part):
+    wanted: int
+    """The lie for the next cut, from 1. It is 0 when no cut is to come."""
+    lie: int | None
+    """The real lie: 0 while it is not locked, and null where that cannot be read."""
+    occupied: bool | None
+
+
 class HumpState(Payload):
     """The hump as a whole, at most once a second."""
 
@@ -241,6 +249,10 @@ class HumpState(Payload):
     """By track, as they will be once the cuts that roll on it have stopped."""
     held: str = ""
     """Who holds the hump, and why. Empty when no operator does."""
+    blocked: tuple[str, ...] = ()
+    """Tracks that take no cuts."""
+    switches: dict[str, SwitchState] = {}
+    """Those whose track circuits are mapped."""
 
 
 class PlannedCut(Part):
@@ -266,6 +278,18 @@ class PlannedCut(Part):
     """What it will find on its track."""
     resistance_n_per_kn: float
     """Its rolling resistance: typical for its mass at first, and then as measured."""
+    route: tuple[str, ...] = ()
+    """Its positions and switches, from the crest down."""
+    lies: dict[str, int] = {}
+    """How each of those switches must lie, from 1."""
+    astray: str | None = None
+    """The switch at which it went the wrong way. `track` and `route` are then those that it really takes."""
+    pause_s: float = 0.0
+    """How long the train is to wait before it."""
+    care: bool = False
+    """It needs care, or the cut that it will meet does."""
+    no_hump: bool = False
+    """The train stops before it."""
 
 
 class HumpPlan(Payload):

@@ -41,9 +41,13 @@ def show(study: str, tables: Iterable[Findings], *, as_json: bool) -> None:
             _print_table(findings)
 
 
+def _finite(value: Cell) -> Cell:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
 def _print_json(study: str, findings: Findings) -> None:
     for row in findings.rows:
-        finite = {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        finite = {key: _finite(value) for key, value in row.items()}
         print(json.dumps({"study": study, "table": findings.name, **finite}))
     for note in findings.notes:
         print(json.dumps({"study": study, "table": findings.name, "note": note}))
@@ -55,7 +59,9 @@ def _print_table(findings: Findings) -> None:
         table.add_column(Text(column.heading), justify="right" if column.style else "left", overflow="fold")
     for row in findings.rows:
         cells = ((row.get(column.key), column.style) for column in findings.columns)
-        table.add_row(*(Text("" if value is None else format(value, style)) for value, style in cells))
+        table.add_row(
+            *(Text("" if _finite(value) is None else format(value, style)) for value, style in cells)
+        )
     console = Console()
     if not console.is_terminal:
         console.width = 160

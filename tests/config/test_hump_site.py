@@ -26,7 +26,7 @@ def test_the_bundled_hump_has_16_tracks_and_nothing_to_warn_of():
     ("changes", "words"),
     [
         ({"hump.tracks.1.route": ["upper", "s1", "midle-a", "yard-1"]}, "did you mean 'middle-a'"),
-        ({"hump.tracks.1.route": ["upper", "s1", "middle-a", "s2"]}, "ends with a switch"),
+        ({"hump.tracks.1.route": ["s1"]}, "has no position"),
         ({"hump.tracks.1.route": ["s1", "upper", "yard-1"]}, "lies no further down"),
         ({"hump.tracks.16.route": ["upper", "yard-16"]}, "parts from another route after upper"),
         ({"hump.tracks.16.route": ["upper", "s1", "s15", "yard-16"]}, "comes to s15 from s1"),
@@ -47,7 +47,7 @@ def test_an_impossible_hump_is_refused(changes, words):
         ({"hump.switches.s1.at_m": 70.0}, "hump.switches.s1.at_m"),
         ({"positions.yard-3.gradient_permille": 6.0}, "positions.yard-3.gradient_permille"),
         ({"hump.switches.spare": {"at_m": 500.0}}, "hump.switches.spare"),
-        ({"hump.curve_loss_m_per_degree": 0.05, "hump.switches.s8.loss_m": 0.5}, "hump.tracks.1"),
+        ({"locomotive": None, "hump.wanted_speed_node": None}, "hump.wanted_speed_node"),
     ],
 )
 def test_check_finds_what_cannot_be_so(changes, key):

@@ -5,7 +5,7 @@ import pytest
 
 from humpgate.config.hump import WANTED_SPEED
 from humpgate.simulators.hump.hump import TrueHump
-from humpgate.simulators.hump.reduced import ReducedSlope
+from humpgate.simulators.hump.reduced import PositionErrors, ReducedSlope
 from humpgate.simulators.hump.routes import Way
 from humpgate.simulators.hump.tally import Tally
 from humpgate.simulators.hump.track import TrueTrack
@@ -22,7 +22,7 @@ CALM = Conditions()
 
 def hump_blindly(cuts, speed_mps, targets_mps, site=SITE):
     """With no coordinator. Positions that a cut's targets leave out use their defaults."""
-    slope = ReducedSlope(site)
+    slope = ReducedSlope(site, CALM, PositionErrors())
     slope.targets_mps = targets_mps
     hump = TrueHump(site, slope, 0)
     hump.bring(cuts, 0)
@@ -67,7 +67,7 @@ def test_an_overbraked_empty_stalls():
 
 def send(track, speed_mps, resistance=1.5, seed=0):
     true_cut = draw_cut(SITE, "c", cut(1, 1).wagons, NO_SCATTER, Random(seed))
-    body = Body(true_cut, WAY.profile, CALM, WAY.track_start_m + 10.5, speed_mps)
+    body = Body(true_cut, WAY.profile(), CALM, WAY.track_start_m + 10.5, speed_mps)
     body.resistance_n_per_kn = resistance
     track.receive(body, 0, CALM)
     track.advance(2000, CALM)

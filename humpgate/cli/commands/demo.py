@@ -10,7 +10,9 @@ from humpgate.cli.options import AsJson, Seed
 
 def demo(
     cuts: Annotated[int | None, typer.Option(min=1, metavar="N", help="Stop after N results.")] = None,
-    site: Annotated[str, typer.Option(metavar="ore-yard|hump", help="The bundled site to run.")] = "ore-yard",
+    site: Annotated[
+        str, typer.Option(metavar="ore-yard|hump|group-hump", help="The bundled site to run.")
+    ] = "ore-yard",
     seed: Seed = 0,
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the site file, journal and logs here.")

@@ -7,7 +7,9 @@ import typer
 
 
 def init(
-    template: Annotated[str, typer.Argument(metavar="ore-yard|hump", help="The example to start from.")],
+    template: Annotated[
+        str, typer.Argument(metavar="ore-yard|hump|group-hump", help="The example to start from.")
+    ],
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it does not exist.")],
 ) -> None:
     """Write an example site to edit. Never overwrites a file."""

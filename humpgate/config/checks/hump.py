@@ -9,8 +9,9 @@ from humpgate.config.site import Site
 
 _GRADIENT_TOLERANCE_M = 0.05
 _SURVEY_TOLERANCE_M = 0.09
-_BAD_RUNNER_N_PER_KN = 4.5
 _REACH_M = 15.0
+_ROUNDING_M = 1.0
+"""Surveys round their lengths, so neighbours may seem to overlap by this much."""
 
 
 def hump_findings(site: Site) -> Iterator[Finding]:
@@ -19,6 +20,12 @@ def hump_findings(site: Site) -> Iterator[Finding]:
     hump = site.hump
     if hump.survey and hump.survey.fitted.rms_m > _SURVEY_TOLERANCE_M:
         yield Finding.warning("hump.survey", f"{hump.survey.fitted}; add breaks_m, or fit it piecewise")
+    if site.locomotive is None and hump.wanted_speed_node is None:
+        yield Finding.warning(
+            "hump.wanted_speed_node",
+            "nobody is told the humping speed, or to pause, unless the driver has it from the topic "
+            "hump/state; map this node, or add a [locomotive]",
+        )
     used = {step for track in hump.tracks.values() for step in track.route}
     for table, names in (("positions_m", hump.positions_m), ("switches", hump.switches)):
         for name in [name for name in names if name not in used]:
@@ -33,9 +40,11 @@ def _route_findings(site: Site, hump: Hump, track: str) -> Iterator[Finding]:
     gradients = hump.gradients(track)
     stretches = [(name, *_stretch_m(site, hump, name)) for name in hump.tracks[track].route]
     for (first, _, end_m), (second, start_m, _) in pairwise([("the crest", 0.0, 0.0), *stretches]):
-        if start_m < end_m:
+        if start_m < end_m - _ROUNDING_M:
             key = f"hump.switches.{second}.at_m" if second in hump.switches else f"hump.positions_m.{second}"
-            yield Finding.error(key, f"{second} overlaps {first}, which ends at {end_m:g} m; move it down")
+            # Neighbouring switches may share a track circuit, and each is planned with its own length.
+            kind = Finding.warning if {first, second} <= hump.switches.keys() else Finding.error
+            yield kind(key, f"{second} overlaps {first}, which ends at {end_m:g} m; move it down")
     for name, origin_m in hump.origins_m(track).items():
         position, (start_m, end_m) = site.positions[name], _stretch_m(site, hump, name)
         own = [(origin_m + each.from_m, each.gradient_permille) for each in position.gradient_changes]
@@ -47,15 +56,6 @@ def _route_findings(site: Site, hump: Hump, track: str) -> Iterator[Finding]:
                 f"the fall of its gradients is {apart_m:+.2f} m off that of the hump's "
                 f"profile between {span[0]:g} and {span[1]:g} m; correct one of them",
             )
-    end_m = stretches[-1][2]
-    lost_m = sum(loss for start_m, _, loss in hump.losses(track) if start_m < end_m)
-    lacking_m = _BAD_RUNNER_N_PER_KN * end_m / 1000 + lost_m - _fall_m(gradients, 0, end_m)
-    if lacking_m > 0:
-        yield Finding.warning(
-            f"hump.tracks.{track}",
-            f"a bad runner would stop on the slope, since the hump is {lacking_m:.1f} m too low for it; "
-            "check the profile, in which positive gradients fall",
-        )
 
 
 def _stretch_m(site: Site, hump: Hump, name: str) -> tuple[float, float]:

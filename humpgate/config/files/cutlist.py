@@ -33,6 +33,10 @@ class ListedCut(Section):
     """A key of `hump.tracks`."""
     wagons: tuple[Wagon, ...] = Field(min_length=1, max_length=MAX_WAGONS_PER_CUT)
     """From the leading wagon back."""
+    care: bool = False
+    """One of its wagons needs care: it and the cut that meets it couple at `hump.care_coupling_mps`."""
+    no_hump: bool = False
+    """One of its wagons is not to be humped: the train stops before it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,8 @@ def announce(t: float, train: Train) -> list[CutAnnounced]:
     """Each cut that is new or has other targets. None may overtake one that has no plan yet."""
     events = []
     for cut in (*train.rolling, *train.ahead(_ANNOUNCED_AHEAD)):
+        if cut.braked:
+            continue
         names = [stop.name for stop in cut.route.stops[cut.passed :]]
         if any(name not in cut.targets_mps for name in names):
             break

@@ -5,12 +5,21 @@ import math
 from humpgate.config.files.cutlist import hump_of, track_problems
 from humpgate.config.hump import WANTED_SPEED, free_length_signal
 from humpgate.config.site import Site
-from humpgate.control.decisions import CutResult, Decision, PermitWanted, Reply, SignalWanted, Trace
+from humpgate.control.decisions import (
+    CutResult,
+    CutWeighed,
+    Decision,
+    PermitWanted,
+    Reply,
+    SignalWanted,
+    Trace,
+)
 from humpgate.control.events import (
     AlarmAcknowledged,
     CutAnnounced,
     CutWithdrawn,
     Event,
+    LearningRestored,
     PlcLink,
     SignalRead,
     Trouble,
@@ -18,31 +27,43 @@ from humpgate.control.events import (
 )
 from humpgate.control.hump.announcing import announce, withdraw
 from humpgate.control.hump.following import FollowedCut, Sighting
-from humpgate.control.hump.messages import FreeLengthReported, HoldWanted, TrainListed, WeatherReported
+from humpgate.control.hump.interlocking import Interlocking
+from humpgate.control.hump.learning.knowledge import LEARNED_KEY
+from humpgate.control.hump.learning.tracks import Departure
+from humpgate.control.hump.messages import (
+    FreeLengthReported,
+    HoldWanted,
+    TrackBlocked,
+    TrainListed,
+    WeatherReported,
+)
+from humpgate.control.hump.planning.aiming import Aim
 from humpgate.control.hump.planning.planner import Method
 from humpgate.control.hump.planning.rounds import Planning
 from humpgate.control.hump.state_reports import StateReports
 from humpgate.control.hump.stop_reasons import Watch
 from humpgate.control.hump.train import Train
 
-CONFLICT_ALARM = "hump-conflict"
+CONFLICT_ALARM, ASTRAY_ALARM = "hump-conflict", "cut-astray"
 _TICK_S = 0.1
 _PLANNING_STEP_S, _PLANNING_PAUSE_S, _PLANNING_PATIENCE_S = 0.002, 0.003, 0.05
 _ROUND_AT_LEAST_EVERY_S = 4.0
 _SIGHTING_LEAD_S = 0.45
+_STILL_COUPLED_M = 2.0
 
 Output = Decision | CutAnnounced | CutWithdrawn | Trouble
 """The events among these are for the positions."""
 
 
 class Coordinator:
-    def __init__(self, site: Site, method: Method = "live") -> None:
-        """The methods other than `live` plan once, and exist to be compared with it."""
+    def __init__(self, site: Site, method: Method = "live", steady_mps: float | None = None) -> None:
+        """The methods other than `live`, which plan once, and a steady speed exist to be compared with it."""
         self._hump = hump = hump_of(site)
-        self.train = Train(site)
+        self.train = Train(site, steady_mps)
         self.planning = Planning(hump, self.train, method)
         self._watch = Watch(self.train)
-        self._live = method == "live"
+        self._live = method == "live" and steady_mps is None
+        self._interlocking = Interlocking(hump, self.train)
         self._tracks_by_signal = {free_length_signal(track): track for track in hump.tracks}
         self._out: list[Output] = []
         self._planned = False
@@ -51,7 +72,7 @@ class Coordinator:
         self.operator_hold = ""
         self._stop_reason = ""
         self._wanted_mps: float | None = None
-        self._reports = StateReports(self.train, self.planning)
+        self._reports = StateReports(self.train, self.planning, self._interlocking)
         self._tick_due = self._round_due = -math.inf
         self._slice_due = self._last_slice_t = -math.inf
         self.next_wake = math.inf
@@ -73,6 +94,17 @@ class Coordinator:
                 if error is None:
                     self.planning.ledgers[event.track].read(event.t, event.free_length_m)
                 self._out.append(Reply(event.id, error is None, error))
+            case TrackBlocked():
+                error = next(track_problems(self._hump, event.track), None)
+                if error is None:
+                    self.planning.ledgers[event.track].blocked = event.blocked
+                    self.planning.share_out_room(event.t, [*self.train.rolling, *self.train.ahead()])
+                    self.planning.wanted |= self.train.busy
+                self._out.append(Reply(event.id, error is None, error))
+            case LearningRestored(position=key) if key == LEARNED_KEY:
+                self.planning.knowledge.restore(event.state)
+            case SignalRead() if self._interlocking.read(event):
+                pass
             case SignalRead(name=name, value=value) if name in self._tracks_by_signal:
                 ledger = self.planning.ledgers[self._tracks_by_signal[name]]
                 ledger.watched = value is not None and value >= 0
@@ -81,6 +113,9 @@ class Coordinator:
             case PlcLink(plc=self._hump.plc, readable=False):
                 for ledger in self.planning.ledgers.values():
                     ledger.watched = False
+                self._interlocking.lose_signals()
+            case AlarmAcknowledged(alarm=alarm) if alarm == ASTRAY_ALARM:
+                self._out.append(Trouble(event.t, ASTRAY_ALARM, False))
             case AlarmAcknowledged(alarm=alarm) if alarm == CONFLICT_ALARM:
                 self._out += withdraw(event.t, self._watch.give_up_missing(event.t))
                 self.planning.wanted = True
@@ -101,14 +136,16 @@ class Coordinator:
             self._out += self.train.pusher.handle(Wake(t))
         return self._finish(t)
 
-    def observe(self, t: float, decision: Trace | CutResult | PermitWanted) -> list[Output]:
+    def observe(self, t: float, decision: Trace | CutResult | CutWeighed | PermitWanted) -> list[Output]:
         """Learn from what a position decided."""
         if isinstance(decision, PermitWanted):
             self._watch.permits[decision.position] = decision.permit
             self._tick_due = t
-        elif (cut := self.train.by_id.get(decision.cut)) and cut.status != "done":
+        elif (cut := self.train.by_id.get(decision.cut)) and cut.status != "done" and cut.expected:
             stop = cut.stop_index(decision.position)
-            if stop is not None and isinstance(decision, CutResult):
+            if isinstance(decision, CutWeighed):
+                self.planning.wanted |= cut.weigh(decision)
+            elif stop is not None and isinstance(decision, CutResult):
                 self._leave(t, cut, stop, decision)
             elif stop is not None and stop >= cut.entered and isinstance(decision, Trace):
                 self._approach(t, cut, stop, decision)
@@ -155,28 +192,70 @@ class Coordinator:
         sighting = Sighting(t, stop.origin_m + trace.x_m, trace.speed_mps)
         if sighting.place_m + _SIGHTING_LEAD_S * sighting.speed_mps < stop.start_m:
             return
+        planning = self.planning
+        if not cut.entered and sighting.place_m < cut.course.separation_m - _STILL_COUPLED_M:
+            self.train.place(cut, sighting)
+            return
         if not cut.entered:
             self.train.locate(cut, sighting)
-        cut.enter(index, sighting, self.planning.weather)
-        if stop is cut.route.stops[-1]:
-            self.planning.share_out_room(t, self.train.rolling)
-            cut.targets_mps[stop.name] = round(cut.aim(self.planning.weather).exit_mps, 3)
+        cut.enter(index, sighting, planning.weather)
+        cut.expect(planning.knowledge, planning.weather)
+        if stop is cut.route.stops[-1] and not cut.route.ends_in_switches:
+            planning.share_out_room(t, self.train.rolling)
+            cut.targets_mps[stop.name] = round(cut.aimed_mps(planning.weather), 3)
             cut.fixed = cut.entered
             self._out += announce(t, self.train)
         else:
-            self.planning.wanted = True
+            planning.wanted = True
 
     def _leave(self, t: float, cut: FollowedCut, index: int, result: CutResult) -> None:
+        planning = self.planning
         if result.outcome != "exited":
             self._watch.lose(cut, f"cut {cut.id} {result.outcome.replace('-', ' ')} at {result.position}")
         elif cut.status == "rolling" and index >= cut.passed:
             cut.leave(index, result.exited_at, result.exit_mps)
-            if cut.passed == len(cut.route.stops):
-                aimed = cut.aim(self.planning.weather)
-                self.planning.ledgers[cut.route.track].send(t, cut.length_m, aimed, result.exit_mps)
-                self.train.rolling.remove(cut)
+            planning.knowledge.note_exit(result)
+            if result.commanded and not any(result.top_stages):
+                cut.pass_unbraked(planning.weather)
+                cut.expect(planning.knowledge, planning.weather)
+            if cut.braked:
+                self._send(t, cut)
+                if cut.course.as_listed:
+                    planning.knowledge.slope.learn(cut.course.consist, planning.weather, cut.stretches)
                 self._out += withdraw(t, [cut])  # from any position that did not recognise it
+                if not cut.route.ends_in_switches:
+                    self.train.retire(cut)
         self._reports.plan_changed, self._tick_due = True, t
+
+    def _send(self, t: float, cut: FollowedCut) -> None:
+        """Book a cut that has left its last position to its track."""
+        planning, exit_mps = self.planning, cut.seen.speed_mps if cut.seen else 0.0
+        departure = Departure(cut.course, exit_mps, cut.resistance, planning.weather)
+        reach = Aim(cut.course, cut.room, planning.weather, cut.resistance).reach(exit_mps)
+        planning.ledgers[cut.route.track].send(
+            t, cut.id, cut.length_m, reach, departure, care=cut.listed.care
+        )
+
+    def _follow_astray(self, t: float, cut: FollowedCut, switch: str) -> None:
+        """Plan it for the track that it now heads for. Its new positions must queue it in its turn."""
+        train, planning, listed = self.train, self.planning, cut.listed.track
+        ledgers = planning.ledgers
+        route = max(
+            self._interlocking.routes_beyond(switch),
+            key=lambda each: (not ledgers[each.track].blocked, ledgers[each.track].room.free_m),
+        )
+        self._out += withdraw(t, train.cuts[train.cuts.index(cut) :])
+        ledgers[cut.route.track].recall(cut.id)
+        was_braked = cut.braked
+        cut.reroute(route, switch)
+        planning.share_out_room(t, train.rolling)
+        if was_braked and cut.braked:
+            self._send(t, cut)
+        planning.drop_round()
+        detail = (
+            f"cut {cut.id} for track {listed} went astray at {switch}, and is taken to track {route.track}"
+        )
+        self._out.append(Trouble(t, ASTRAY_ALARM, True, detail=detail))
 
     def _tick(self, t: float) -> None:
         train, planning = self.train, self.planning
@@ -184,11 +263,18 @@ class Coordinator:
         if self._planned and (train.move(t) or (train.busy and t >= self._round_due)):
             planning.wanted, self._round_due = True, t + _ROUND_AT_LEAST_EVERY_S
             self._out += announce(t, self.train)
+        for cut, switch in self._interlocking.follow(t):
+            self._follow_astray(t, cut, switch)
+        for cut in [each for each in train.rolling if t > each.on_track_at]:
+            train.retire(cut)
+            self._reports.plan_changed = True
+        self._out += self._interlocking.wishes()
+        self._out += planning.knowledge.news(idle=not train.busy)
         hold = self._watch.hold(t, planning.conflict) if self._planned and self._live and train.busy else ""
         if hold != self.hold:
             self.hold = hold
             self._out.append(Trouble(t, CONFLICT_ALARM, bool(hold), detail=hold))
-        hold = hold or self.operator_hold
+        hold = hold or self.operator_hold or ("" if train.steady_mps else self._watch.pause(t))
         unfit = self._watch.unfit_position()
         reason = hold or train.pusher.trouble or (unfit and f"position {unfit} gives no permit")
         planning.wanted |= train.busy and reason != self._stop_reason

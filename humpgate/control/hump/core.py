@@ -7,6 +7,7 @@ from humpgate.config.files.cutlist import hump_of
 from humpgate.config.site import Site
 from humpgate.control.decisions import (
     CutResult,
+    CutWeighed,
     Decision,
     PermitWanted,
     PositionState,
@@ -14,7 +15,7 @@ from humpgate.control.decisions import (
     StagesWanted,
     Trace,
 )
-from humpgate.control.events import Event, PositionEvent, Wake
+from humpgate.control.events import Event, LearningRestored, PositionEvent, Wake
 from humpgate.control.hump.coordinator import CONFLICT_ALARM, Coordinator, Output
 from humpgate.control.yard import Yard
 
@@ -40,7 +41,7 @@ class HumpCore:
         if isinstance(event, Wake):
             if not any(isinstance(decision, StagesWanted) for decision in out):
                 self._pass_on(self.coordinator.wake(event.t, self._yard.next_wake), out)
-        elif not isinstance(event, PositionEvent):
+        elif isinstance(event, LearningRestored) or not isinstance(event, PositionEvent):
             self._pass_on(self.coordinator.handle(event), out)
         held: tuple[str, ...] = (CONFLICT_ALARM,) if self.coordinator.hold else ()
         if self.coordinator.operator_hold:
@@ -53,7 +54,7 @@ class HumpCore:
     def _take(self, t: float, decisions: Iterable[Decision], out: list[Decision]) -> None:
         news: list[Output] = []
         for decision in decisions:
-            if isinstance(decision, Trace | CutResult | PermitWanted):
+            if isinstance(decision, Trace | CutResult | CutWeighed | PermitWanted):
                 news += self.coordinator.observe(t, decision)
             if isinstance(decision, PermitWanted | PositionState) and decision.position in self._gates:
                 self._gate_levels[type(decision), decision.position] = decision

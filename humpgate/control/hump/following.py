@@ -8,21 +8,26 @@ import numpy as np
 
 from humpgate.config.files.cutlist import ListedCut, cut_length_m, hump_of
 from humpgate.config.site import Site
+from humpgate.control.decisions import CutWeighed
 from humpgate.control.hump.course import Course
+from humpgate.control.hump.learning.knowledge import Knowledge
+from humpgate.control.hump.learning.slope import Stretch
 from humpgate.control.hump.messages import CutStatus, PlannedCut
-from humpgate.control.hump.planning.aiming import Aim, Room, aim
+from humpgate.control.hump.planning.aiming import Aim, Room
+from humpgate.control.hump.planning.braking_options import Outset
 from humpgate.control.hump.planning.planner import Choice, Limit
 from humpgate.control.hump.routes import Route, Stop
 from humpgate.control.locomotive.ability import Ability
-from humpgate.control.model.energy import Outset
-from humpgate.control.model.resistance import Belief, Estimate, Weather, estimate
+from humpgate.control.model.consist import GRAVITY
+from humpgate.control.model.resistance import Belief, Estimate, Measurement, Weather, estimate
 
 _FIRST_GUESS_MPS = 2.3
-_SIGHTING_SIGMA_MPS = 0.015
-_SEPARATION_SIGMA_MPS = 0.08
-_PROFILE_SIGMA_M = 0.005
 _SHORTEST_STRETCH_M = 10.0
 _REPORT_DELAY_S = 4.0
+_UNSEEN_SHARE = 0.55
+"""Of the margin for a cut's resistance, kept in time until it is seen. Braking in reserve covers the rest."""
+_NEWS_SHARE = 0.04
+"""A smaller change of a cut's mass, or of what is expected of it, is not worth a new forecast."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,24 +37,24 @@ class Sighting:
     speed_mps: float
 
 
-def _measure(
-    course: Course, first: Sighting, first_sigma_mps: float, second: Sighting, weather: Weather
-) -> tuple[float, float]:
-    """The rolling resistance over a stretch of free rolling, and its standard deviation."""
+def _measure(course: Course, first: Sighting, second: Sighting, weather: Weather, to: str) -> Stretch:
     run_m, twice_g = second.place_m - first.place_m, 2 * course.gravity
     shares = np.linspace(0, 1, 9)
-    drops = course.drop(first.place_m + run_m * shares)
+    drops, losses = course.drop(first.place_m + run_m * shares), course.loss(first.place_m + run_m * shares)
     drops -= drops[0]
     lost_m = float(drops[-1]) - (second.speed_mps**2 - first.speed_mps**2) / twice_g
     speeds = np.sqrt(np.maximum(0, first.speed_mps**2 + twice_g * (drops - lost_m * shares)))
     air_mps = speeds + weather.headwind_mps
     air = weather.drag(course.wagons, course.mass_t) * float(np.trapezoid(air_mps * np.abs(air_mps), shares))
-    error_m = math.hypot(
-        first.speed_mps * first_sigma_mps / course.gravity,
-        second.speed_mps * _SIGHTING_SIGMA_MPS / course.gravity,
-        _PROFILE_SIGMA_M,
+    return Stretch(
+        to,
+        run_m,
+        float(losses[-1] - losses[0]),
+        lost_m - air * run_m / 1000,
+        first.speed_mps / course.gravity,
+        second.speed_mps / course.gravity,
+        from_crest=to == course.route.stops[0].name,
     )
-    return 1000 * lost_m / run_m - air, 1000 * error_m / run_m
 
 
 class FollowedCut:
@@ -75,15 +80,30 @@ class FollowedCut:
         self.behind: str | None = None
         """Its last limit while it had one, and the cut that it followed there."""
         self.room = Room(0)
+        self.blocked = False
+        """Its track is."""
+        self.pauses = False
+        """The train must wait before it."""
+        self.switches_taken: tuple[str, ...] = ()
+        self.astray = ""
+        """The switch at which it left its route."""
         self.targets_mps: dict[str, float] = {}
         self.announced_mps: dict[str, float] | None = None
-        self._measurements: list[tuple[float, float]] = []
+        self.stretches: list[Stretch] = []
+        self._measurements: tuple[Measurement, ...] = ()
+        self._belief: Belief | None = None
+        self._exit_sigma_mps = 0.0
+        self._grips: tuple[tuple[str, float], ...] = ()
+        self._weighed: CutWeighed | None = None
+        self._free_since: Sighting | None = None
         self.overdue_at = math.inf
         """When even the worst runner would have been seen again."""
+        self.on_track_at = math.inf
+        """When it will have cleared the switches beyond its last position."""
 
     @cached_property
     def course(self) -> Course:
-        return Course(self._site, self.route, self.listed)
+        return Course(self._site, self.route, self.listed.wagons, self._weighed)
 
     @property
     def mark_m(self) -> float:
@@ -91,11 +111,71 @@ class FollowedCut:
         return self.front_m + self.course.separation_m + self.course.overhang_m
 
     @property
+    def expected(self) -> bool:
+        """The planner has taken it in."""
+        return self._belief is not None
+
+    @property
+    def braked(self) -> bool:
+        """It has left its last position."""
+        return self.passed == len(self.route.stops)
+
+    @property
+    def bar(self) -> str:
+        """Why it may not go over the crest."""
+        if self.listed.no_hump:
+            return f"cut {self.id} is not to be humped; shunt it away, and list the rest as a new train"
+        if self.blocked:
+            return f"track {self.route.track} is blocked for cut {self.id}; open it, or correct the list"
+        if self.choice and self.room.free_m < self.length_m:
+            return f"track {self.route.track} has no room for cut {self.id}; clear it, or correct the list"
+        return ""
+
+    def expect(self, knowledge: Knowledge, weather: Weather) -> None:
+        """Take over what the yard has taught so far."""
+        old, new = self._belief, knowledge.slope.belief(self.course.consist, weather)
+        self._grips = tuple((s.name, round(20 * knowledge.grips[s.name][0]) / 20) for s in self.route.stops)
+        if (
+            old is None
+            or len(self.stretches) != len(self._measurements)
+            or abs(new.mean / old.mean - 1) + abs(new.sigma / old.sigma - 1) > 2 * _NEWS_SHARE
+        ):
+            self._belief, self._exit_sigma_mps = new, knowledge.exit_sigma_mps
+            self._measurements = tuple(map(knowledge.slope.measurement, self.stretches))
+
+    @property
     def resistance(self) -> Estimate:
-        belief: Belief = self.course.prior
-        for value, sigma in self._measurements:
-            belief = belief.measured(value, sigma)
-        return estimate(belief, hump_of(self._site).margin_sigmas)
+        return self._estimate(1.0)
+
+    def _estimate(self, margin_share: float) -> Estimate:
+        assert self._belief is not None, "`expect` comes first"
+        course = self.course
+        here_m = min(self.seen.place_m if self.seen else 0.0, course.places[-1] - _SHORTEST_STRETCH_M)
+        ahead_m = course.losses[-1] - np.interp(here_m, course.places, course.losses)
+        per_km = round(float(1000 * ahead_m / (course.places[-1] - here_m)), 1)
+        return estimate(
+            self._belief, self._measurements, margin_share * hump_of(self._site).margin_sigmas, per_km
+        )
+
+    def weigh(self, weighed: CutWeighed) -> bool:
+        """The weigher's word beats the list's. True if it differs enough to matter."""
+        listed_t = np.array(self.course.consist.axle_weights_kn) / GRAVITY
+        if len(weighed.loads_t) < 2 or min(weighed.loads_t) <= 0 or self._weighed:
+            return False
+        if len(weighed.loads_t) == len(listed_t):
+            errors = np.array(weighed.loads_t) / listed_t - 1
+            if abs(errors.mean()) < _NEWS_SHARE and np.abs(errors).max() < 4 * _NEWS_SHARE:
+                return False
+        self._weighed = weighed
+        del self.course
+        self.length_m = self.course.length_m
+        return True
+
+    def reroute(self, route: Route, switch: str) -> None:
+        self.route, self.astray, self.choice = route, switch, None
+        del self.course
+        self.targets_mps = {key: speed for key, speed in self.targets_mps.items() if key in route.steps}
+        self.overdue_at = math.inf
 
     @property
     def next_stop(self) -> Stop:
@@ -109,21 +189,31 @@ class FollowedCut:
         names = [stop.name for stop in self.route.stops[self.passed : self.fixed]]
         fixed = tuple((name, self.targets_mps[name]) for name in names if name in self.targets_mps)
         speed_mps, separating = seen.speed_mps, not self.entered
+        known = self._estimate(_UNSEEN_SHARE if adaptive and separating else 1.0)
         return Outset(
-            seen.place_m, speed_mps, self.resistance, self.room, weather, fixed, separating, adaptive
+            seen.place_m,
+            speed_mps,
+            known,
+            self.room,
+            weather,
+            fixed,
+            separating,
+            adaptive,
+            self._exit_sigma_mps,
+            self._grips,
         )
 
-    def aim(self, weather: Weather) -> Aim:
-        known = self.resistance
-        return aim(hump_of(self._site), self.course, self.room, weather, known.mean, known.sigma)
+    def aimed_mps(self, weather: Weather) -> float:
+        aim = Aim(self.course, self.room, weather, self.resistance)
+        return aim.exit_mps(hump_of(self._site), self._exit_sigma_mps)
 
     def enter(self, stop: int, sighting: Sighting, weather: Weather) -> None:
         """What it lost while it rolled freely since it was last seen is its resistance."""
-        last = self.seen
+        last, self._free_since = self.seen, None
         free = self.entered == self.passed == stop and sighting.place_m <= self.route.stops[stop].start_m
         if last and free and sighting.place_m - last.place_m >= _SHORTEST_STRETCH_M:
-            sigma_mps = _SIGHTING_SIGMA_MPS if stop else _SEPARATION_SIGMA_MPS
-            self._measurements.append(_measure(self.course, last, sigma_mps, sighting, weather))
+            self.stretches.append(_measure(self.course, last, sighting, weather, self.route.stops[stop].name))
+            self._free_since = last
         self.entered = stop + 1
         self.note(sighting)
 
@@ -131,18 +221,28 @@ class FollowedCut:
         place_m = self.route.stops[stop].end_m + self.course.span_m
         self.passed = stop + 1
         self.entered, self.fixed = max(self.entered, self.passed), max(self.fixed, self.passed)
-        if self.passed == len(self.route.stops):
-            self.status = "done"
         # A long cut may already have been seen further on, at the next position.
         further = self.seen is not None and self.seen.place_m >= place_m
         self.note(self.seen if further else Sighting(t, place_m, speed_mps))
+
+    def pass_unbraked(self, weather: Weather) -> None:
+        """The position that it has just left let it run, so its last stretch of free rolling ends here."""
+        if self._free_since and self.seen and self.entered == self.passed:
+            to = self.stretches[-1].position
+            self.stretches[-1] = _measure(self.course, self._free_since, self.seen, weather, to)
+            self._measurements = ()
 
     def note(self, seen: Sighting | None) -> None:
         """Also call this when its plan has changed."""
         choice, self.seen, self.overdue_at = self.choice, seen, math.inf
         if choice is None or seen is None or self.status != "rolling":
             return
-        stop, forecast = self.next_stop, choice.forecast
+        forecast = choice.forecast
+        if self.braked:
+            takes_s = forecast.time_s(choice.way, math.inf) - forecast.time_s(choice.way, seen.place_m)
+            self.on_track_at = seen.t + 1.3 * takes_s + _REPORT_DELAY_S
+            return
+        stop = self.next_stop
         place_m = stop.end_m + self.course.span_m if self.entered > self.passed else stop.start_m
         takes_s = forecast.latest_s(choice.way, place_m) - forecast.time_s(choice.way, seen.place_m)
         self.overdue_at = seen.t + 1.2 * takes_s + _REPORT_DELAY_S
@@ -158,9 +258,13 @@ class FollowedCut:
             "entered",
             "passed",
             "fixed",
+            "switches_taken",
+            "stretches",
+            "_belief",
+            "_exit_sigma_mps",
         ):
             setattr(self, name, getattr(old, name))
-        self.room, self._measurements = old.room, old._measurements
+        self.room = old.room
         self.targets_mps = {key: speed for key, speed in old.targets_mps.items() if key in self.route.steps}
 
     def summary(self, first_t: float) -> PlannedCut:
@@ -180,4 +284,10 @@ class FollowedCut:
             margin_s=round(limit.margin_s, 2) if limit else None,
             free_length_m=round(self.room.free_m),
             resistance_n_per_kn=round(self.resistance.mean, 2),
+            route=self.route.steps[:-1],
+            lies=self.route.lies,
+            astray=self.astray or None,
+            pause_s=round(self.choice.pause_s, 1) if self.choice and self.pauses else 0.0,
+            care=self.room.care,
+            no_hump=self.listed.no_hump,
         )

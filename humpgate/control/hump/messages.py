@@ -1,6 +1,6 @@
 """The hump's own events and decisions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from humpgate.config.files.cutlist import ListedCut
@@ -49,6 +49,14 @@ class FreeLengthReported(Commanded):
 
 
 @dataclass(frozen=True, slots=True)
+class TrackBlocked(Commanded):
+    id: str
+    """The command's id, for the reply."""
+    track: str
+    blocked: bool
+
+
+@dataclass(frozen=True, slots=True)
 class HoldWanted(Commanded):
     """The operator holds the hump, or lets it resume."""
 
@@ -78,12 +86,25 @@ class PlannedCut:
     """The least time to spare behind any cut, if all goes as expected."""
     free_length_m: float
     resistance_n_per_kn: float
+    route: tuple[str, ...] = ()
+    lies: dict[str, int] = field(default_factory=dict)
+    astray: str | None = None
+    pause_s: float = 0.0
+    care: bool = False
+    no_hump: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class HumpPlan(Decision):
     train: str | None
     cuts: tuple[PlannedCut, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchState:
+    wanted: int
+    lie: int | None
+    occupied: bool | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,3 +120,5 @@ class HumpState(Decision):
     free_lengths_m: dict[str, float]
     held: str = ""
     """Who holds the hump, and why."""
+    blocked: tuple[str, ...] = ()
+    switches: dict[str, SwitchState] = field(default_factory=dict)

@@ -5,13 +5,11 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from humpgate.config.files.cutlist import hump_of
 from humpgate.config.site import Site
-from humpgate.config.stock import RetarderType
-
-Floats = NDArray[np.float64]
+from humpgate.control.model.energy import Floats
+from humpgate.control.model.layout import Layout
 
 _FAR_M = 10_000.0
 _POINT_SPACING_M = 25.0
@@ -38,24 +36,28 @@ class Stop:
 
     name: str
     origin_m: float
-    retarders: tuple[tuple[float, RetarderType], ...]
+    layout: Layout
 
     @property
     def start_m(self) -> float:
-        return self.retarders[0][0]
+        return self.origin_m + self.layout.start_m
 
     @property
     def end_m(self) -> float:
-        return self.retarders[-1][0] + self.retarders[-1][1].length_m
+        return self.origin_m + self.layout.end_m
 
 
 class Route:
     def __init__(self, site: Site, track: str) -> None:
         hump = hump_of(site)
         self.track = track
-        self.steps = hump.tracks[track].route
-        self.stops = [_stop(site, name, origin) for name, origin in hump.origins_m(track).items()]
+        self.steps = (*hump.tracks[track].route, f"track {track}")
+        self.lies = hump.lies(track)
+        self.stops = [Stop(name, at, Layout.of(site, name)) for name, at in hump.origins_m(track).items()]
         self.checks = self._checks(site)
+        self.track_start_m = self.checks[-1].start_m
+        self.ends_in_switches = self.steps[-2] in hump.switches
+        """Its last position serves other tracks too."""
         gradients = hump.gradients(track)
         self._starts = np.array([-_FAR_M, *(start for start, _ in gradients[1:])])
         self._permille = np.array([permille for _, permille in gradients])
@@ -64,12 +66,17 @@ class Route:
         drops = np.append(0, np.cumsum(np.diff(corners) * self._permille / 1000))
         self._corners = np.union1d(corners, [x for at, length, _ in losses for x in (at, at + length)])
         self._drops = np.interp(self._corners, corners, drops) - np.interp(0, corners, drops)
+        self._losses = np.zeros_like(self._corners)
         for start, length, loss in losses:
-            self._drops -= loss * np.clip((self._corners - start) / length, 0, 1)
+            self._losses += loss * np.clip((self._corners - start) / length, 0, 1)
 
     def drop(self, places_m: Floats) -> Floats:
-        """Height below the crest, less what switches and curves have taken: Shafit's reduced profile."""
+        """Height below the crest."""
         return np.asarray(np.interp(places_m, self._corners, self._drops))
+
+    def loss(self, places_m: Floats) -> Floats:
+        """What switches and curves have taken. The drop less this is Shafit's reduced profile."""
+        return np.asarray(np.interp(places_m, self._corners, self._losses))
 
     def gradient(self, place_m: float) -> float:
         return float(self._permille[max(0, int(self._starts.searchsorted(place_m, "right")) - 1)])
@@ -83,7 +90,7 @@ class Route:
         stops = {stop.name: stop for stop in self.stops}
         checks: list[Check] = []
         reached_m = _POINT_SPACING_M
-        for step, name in enumerate(self.steps):
+        for step, name in enumerate(self.steps[:-1]):
             start_m = switches[name].at_m if name in switches else stops[name].start_m
             pieces = max(1, round((start_m - reached_m) / _POINT_SPACING_M))
             points = [b for _, b in pairwise(np.linspace(reached_m, start_m, pieces + 1).tolist())]
@@ -94,15 +101,14 @@ class Route:
                 checks.append(Check(f"after {name}", "point", reached_m, reached_m, _POINT_GAP_S, step))
                 continue
             reached_m = stops[name].end_m
-            for each, (at, build) in zip(site.positions[name].retarders, stops[name].retarders, strict=True):
-                gap_s = max(build.release_s, build.apply_s)
-                checks.append(Check(f"{name}.{each.name}", "retarder", at, at + build.length_m, gap_s, step))
-        return [*checks, Check(f"track {self.track}", "track", reached_m, reached_m, 0, len(self.steps) - 1)]
-
-
-def _stop(site: Site, name: str, origin_m: float) -> Stop:
-    retarders = site.positions[name].retarders
-    return Stop(name, origin_m, tuple((origin_m + r.start_m, site.retarder_types[r.type]) for r in retarders))
+            origin_m = stops[name].origin_m
+            for each in stops[name].layout.retarders:
+                span, gap_s = (
+                    (origin_m + each.start_m, origin_m + each.end_m),
+                    max(each.release_s, each.apply_s),
+                )
+                checks.append(Check(f"{name}.{each.name}", "retarder", *span, gap_s, step))
+        return [*checks, Check(self.steps[-1], "track", reached_m, reached_m, 0, len(self.steps) - 1)]
 
 
 def routes_of(site: Site) -> dict[str, Route]:

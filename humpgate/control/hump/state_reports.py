@@ -3,6 +3,7 @@
 import math
 
 from humpgate.control.decisions import Decision
+from humpgate.control.hump.interlocking import Interlocking
 from humpgate.control.hump.messages import HumpMode, HumpPlan, HumpState, TrainProgress
 from humpgate.control.hump.planning.rounds import Planning
 from humpgate.control.hump.train import Train
@@ -11,8 +12,8 @@ _PERIOD_S = 1.0
 
 
 class StateReports:
-    def __init__(self, train: Train, planning: Planning) -> None:
-        self._train, self._planning = train, planning
+    def __init__(self, train: Train, planning: Planning, interlocking: Interlocking) -> None:
+        self._train, self._planning, self._interlocking = train, planning, interlocking
         self._published: dict[type, Decision] = {}
         self.plan_changed = True
         self.due = -math.inf
@@ -53,4 +54,6 @@ class StateReports:
             temperature_c=weather.temperature_c,
             free_lengths_m={name: round(each.room.free_m) for name, each in self._planning.ledgers.items()},
             held=held,
+            blocked=tuple(name for name, each in self._planning.ledgers.items() if each.blocked),
+            switches=self._interlocking.states(),
         )

@@ -4,9 +4,11 @@ import math
 
 from humpgate.control.hump.following import FollowedCut
 from humpgate.control.hump.planning.rounds import HORIZON_CUTS
+from humpgate.control.hump.planning.speeds import CREEP_MPS
 from humpgate.control.hump.train import Train
 
-_STOP_SHORT_M = 15.0
+_STOP_SHORT_M = 3.0
+_EARLY_S = 0.3
 _LEAST_HOLD_S = 5.0
 """So that a conflict on the very edge does not jerk the train."""
 
@@ -17,6 +19,7 @@ class Watch:
         self.permits: dict[str, bool] = {}
         self._lost: dict[str, str] = {}
         self._conflict, self._conflict_until = "", -math.inf
+        self._stopping_for: FollowedCut | None = None
 
     def unfit_position(self) -> str:
         """One that the next cuts must pass, and that gives no permit."""
@@ -41,14 +44,13 @@ class Watch:
             break
         if conflict:
             self._conflict, self._conflict_until = conflict, t + _LEAST_HOLD_S
-        return self._conflict if t < self._conflict_until else self._full_track()
+        return self._conflict if t < self._conflict_until else self._barred()
 
     def give_up_missing(self, t: float) -> list[FollowedCut]:
         """The operator vouches for the cuts that went missing."""
         missing = self._missing(t)
         for cut in missing:
-            cut.status = "done"
-            self._train.rolling.remove(cut)
+            self._train.retire(cut)
         return missing
 
     def _missing(self, t: float) -> list[FollowedCut]:
@@ -56,14 +58,23 @@ class Watch:
         self._lost = {cut.id: self._lost[cut.id] for cut in rolling if cut.id in self._lost}
         return [cut for cut in rolling if cut.id in self._lost or t > cut.overdue_at]
 
-    def _full_track(self) -> str:
-        """Judged at the top speed, so that the reason stays while the train slows."""
-        train = self._train
-        for cut in train.ahead(HORIZON_CUTS):
-            if cut.choice and cut.ability and cut.room.free_m < cut.length_m:
-                stopping_m = train.pusher.highest_mps**2 / (2 * cut.ability.stop_mps2)
-                if cut.mark_m - train.pushed_m < stopping_m + _STOP_SHORT_M:
-                    return (
-                        f"track {cut.route.track} has no room for cut {cut.id}; clear it, or correct the list"
-                    )
+    def _barred(self) -> str:
+        """The plan brings the train to such a cut at a creep. One that is barred late stops it sooner."""
+        train, braking_for = self._train, self._stopping_for
+        self._stopping_for = cut = next((each for each in train.ahead(HORIZON_CUTS) if each.bar), None)
+        if cut is None or cut in train.ahead(1):
+            return cut.bar if cut else ""
+        if train.pusher.speed_mps > CREEP_MPS and (
+            cut is braking_for or not train.can_wait(cut, _STOP_SHORT_M)
+        ):
+            return cut.bar
+        self._stopping_for = None
+        return ""
+
+    def pause(self, t: float) -> str:
+        """Why the train waits before its next cut, for as long as that would come too early."""
+        for cut in self._train.ahead(1):
+            cut.pauses = cut.pauses and t + self._train.creep_s(cut) < cut.separation_t - _EARLY_S
+            if cut.pauses and cut.limit:
+                return f"pausing, so that cut {cut.id} keeps clear of cut {cut.behind}"
         return ""

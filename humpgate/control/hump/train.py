@@ -20,10 +20,11 @@ _OVERRUN_M = 10.0
 class Train:
     """Separations are reckoned from its speed, and corrected as cuts reach the first position."""
 
-    def __init__(self, site: Site) -> None:
-        self._site, self._hump = site, hump_of(site)
-        self._routes = routes_of(site)
-        self.pusher = build_pusher(site, next(iter(self._routes.values())).gradient)
+    def __init__(self, site: Site, steady_mps: float | None = None) -> None:
+        """`steady_mps` takes the humping speed out of the planner's hands, for comparison."""
+        self.site, self._hump, self.steady_mps = site, hump_of(site), steady_mps
+        self.routes = routes_of(site)
+        self.pusher = build_pusher(site, next(iter(self.routes.values())).gradient)
         self._counted = site.locomotive is not None and site.locomotive.counter_m is not None
         self.id: str | None = None
         self.cuts: list[FollowedCut] = []
@@ -57,14 +58,14 @@ class Train:
         seen: set[str] = set()
         for cut in cuts:
             problems = [*track_problems(self._hump, cut.track)]
-            problems += [each for w in cut.wagons for each in wagon_problems(self._site, w.type, w.mass_t)]
+            problems += [each for w in cut.wagons for each in wagon_problems(self.site, w.type, w.mass_t)]
             if cut.id in seen:
                 problems.append("it is listed twice; give each cut its own id")
             seen.add(cut.id)
             old = self.by_id.get(cut.id) if train == self.id and not ousting else None
-            if old and old.entered and not problems:
+            if old and old.entered and not old.astray and not problems:
                 reached = old.route.stops[old.entered - 1].name
-                if reached not in self._routes[cut.track].steps:
+                if reached not in self.routes[cut.track].steps:
                     problems.append(f"it has already reached {reached}, so it cannot go to track {cut.track}")
             if problems:
                 return f"cut {cut.id!r}: {problems[0]}"
@@ -107,9 +108,9 @@ class Train:
 
     def _followed(self, listed: ListedCut) -> FollowedCut:
         old = self.by_id.get(listed.id)
-        if old and (old.listed == listed or old.status == "done"):
+        if old and (old.listed == listed or old.astray or old.braked or old.status == "done"):
             return old
-        cut = FollowedCut(self._site, self._routes[listed.track], listed)
+        cut = FollowedCut(self.site, self.routes[listed.track], listed)
         if old:
             cut.carry_on_from(old)
         else:
@@ -146,6 +147,8 @@ class Train:
 
     @property
     def wanted_mps(self) -> float:
+        if self.steady_mps:
+            return self.steady_mps * self.pushing
         if self._searching:
             return min((cut.humping_mps for cut in self.ahead(_SEARCH_CUTS)), default=0)
         return self.cuts[self._asked].humping_mps if self._asked < len(self.cuts) and self.pushing else 0.0
@@ -160,6 +163,28 @@ class Train:
             and not self.cuts[-1].entered
             and self.pushed_m < self.cuts[-1].mark_m + _OVERRUN_M
         )
+
+    def retire(self, cut: FollowedCut) -> None:
+        cut.status = "done"
+        self.rolling.remove(cut)
+
+    def can_wait(self, cut: FollowedCut, spare_m: float) -> bool:
+        """Whether the train could stop this far short of a cut's separation."""
+        assert cut.ability is not None
+        speed_mps = self.pusher.speed_mps
+        stopping_m = speed_mps * cut.ability.lag_s + speed_mps**2 / (2 * cut.ability.stop_mps2)
+        return stopping_m + spare_m < cut.mark_m - self.pushed_m
+
+    def creep_s(self, cut: FollowedCut) -> float:
+        """The time to the next cut's separation, if the train goes on now."""
+        assert cut.ability is not None
+        ability, distance_m = self.pusher.from_now(cut.ability, 0), max(0.01, cut.mark_m - self.pushed_m)
+        return ability.run(max(0.0, self.pusher.speed_mps), cut.humping_mps, distance_m)[0]
+
+    def place(self, cut: FollowedCut, sighting: Sighting) -> None:
+        """A long cut that is seen before it separates shows where the train is."""
+        self.located, self._searching = True, False
+        self._offset_m += cut.mark_m - cut.course.separation_m + sighting.place_m - self.pushed_m
 
     def locate(self, cut: FollowedCut, sighting: Sighting) -> None:
         """A cut's first sighting shows when it really separated."""
@@ -203,6 +228,8 @@ class Train:
                     hold_s = ability.lag_s + until_asked_m / max(CREEP_MPS, self.pusher.speed_mps)
                 ability = self.pusher.from_now(ability, max(0.0, hold_s))
             speed_mps = cut.humping_mps if asked and pinned and cut.choice else None
-            legs.append(Leg(max(0.01, cut.mark_m - last_m), ability, speed_mps))
+            legs.append(
+                Leg(max(0.01, cut.mark_m - last_m), ability, self.steady_mps or speed_mps, bool(cut.bar))
+            )
             last_m = max(last_m, cut.mark_m)
         return legs

@@ -7,6 +7,7 @@ from humpgate.config.site import Site
 from humpgate.config.stock import NAMEPLATE_SPEED_MPS, Wagon, WagonType
 from humpgate.control.model.diagram import Diagram
 from humpgate.control.model.layout import Layout, RetarderLayout
+from humpgate.control.model.resistance import Weather, rolling
 
 GRAVITY = 9.81
 TYPICAL_FADE_PER_MPS = 0.02
@@ -62,13 +63,13 @@ class Consist:
         self.gravity = GRAVITY * self.mass_t / self.inertia_t
         """Reduced for the turning wheels."""
         self.diagram = Diagram(self.axles_m, [1.0] * len(self.axles_m))
-        self._centres = [
+        self.centres = [
             ((front + rear) / 2, vehicle.mass_t / self.mass_t)
             for (front, rear), vehicle in zip(self.spans_m, vehicles, strict=True)
         ]
-        # Typical figures in N/kN: light axles roll worse, and wagons behind the first meet little air.
-        self._rolling = max(1.2, 2.0 - 0.045 * self.mass_t / len(self.axles_m))
-        self._drag = (0.6 + 0.115 * len(vehicles)) / self.mass_t
+        """Each vehicle's middle, with its share of the mass."""
+        self._rolling = rolling(self.mass_t / len(self.axles_m))[0]
+        self._drag = Weather().drag(len(vehicles), self.mass_t)
 
     def resistance_n_per_kn(self, speed_mps: float) -> float:
         return self._rolling + self._drag * speed_mps * speed_mps
@@ -78,7 +79,7 @@ class Consist:
         slope = layout.slopes[0]
         if layout.breaks_m:
             run = max(end - start, 0.01)
-            falls = (share * layout.fall_m(start - back, start - back + run) for back, share in self._centres)
+            falls = (share * layout.fall_m(start - back, start - back + run) for back, share in self.centres)
             slope = sum(falls) / run
         return self.gravity * (slope - (self._rolling + self._drag * speed_mps * speed_mps) / 1000)
 

@@ -1,29 +1,44 @@
 """What holds a cut back, and how well that is known."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from humpgate.config.stock import Wagon
+from humpgate.config.hump import Hump
 
-# Typical rolling resistance in N/kN by gross mass of a wagon.
-_MASSES_T = (24, 36, 52, 66, 82)
-_MEANS = (1.75, 1.54, 1.40, 1.25, 1.23)
-_SIGMAS = (0.67, 0.59, 0.50, 0.38, 0.35)
-_CANDIDATES = np.arange(0.01, 15, 0.02)
+Table = tuple[tuple[float, float, float], ...]
+"""Rows of axle load in tonnes, and the mean and deviation of a wagon's rolling resistance in N/kN."""
+
+TYPICAL: Table = ((2.0, 1.91, 0.75), (17.8, 1.2, 0.36))
+_CANDIDATES = np.arange(0.02, 24, 0.04)
 _LOG_CANDIDATES = np.log(_CANDIDATES)
 # Drag area in m² of the leading wagon, and of each one behind it.
 _FRONT_M2, _SHELTERED_M2 = 11.5, 2.0
 
 
+def starting_table(hump: Hump) -> Table:
+    return tuple((r.axle_load_t, r.mean_n_per_kn, r.sigma_n_per_kn) for r in hump.resistance) or TYPICAL
+
+
+def rolling(axle_load_t: float, table: Table = TYPICAL) -> tuple[float, float]:
+    """Mean and deviation in N/kN, between the table's rows. Light axles roll worse."""
+    below = above = table[0]
+    for above in table:
+        if axle_load_t < above[0]:
+            break
+        below = above
+    share = 0.0 if above is below else (axle_load_t - below[0]) / (above[0] - below[0])
+    return below[1] + share * (above[1] - below[1]), below[2] + share * (above[2] - below[2])
+
+
 @dataclass(frozen=True, slots=True)
 class Weather:
-    headwind_mps: float
-    temperature_c: float
+    headwind_mps: float = 0.0
+    temperature_c: float = 15.0
 
     def changed(self, headwind_mps: float | None, temperature_c: float | None) -> "Weather":
         return Weather(
@@ -44,47 +59,75 @@ class Weather:
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """A rolling resistance in N/kN, with the best and worst runner that the margins must allow for."""
+    """A cut's rolling resistance in N/kN, and its loss in switches and curves over the site file's."""
 
     mean: float
     sigma: float
     best: float
     worst: float
+    """The runners that the margins must allow for. These two stand in for the doubt about the loss too."""
+    loss: float = 1.0
+    loss_sigma: float = 0.0
+    covariance: float = 0.0
+
+    def doubt_m(self, run_m: float, loss_m: float) -> float:
+        """The deviation of the energy height that a stretch with this much of switches and curves takes."""
+        km = run_m / 1000
+        squares = (km * self.sigma) ** 2 + (loss_m * self.loss_sigma) ** 2
+        return math.sqrt(max(0.0, squares + 2 * km * loss_m * self.covariance))
+
+
+class Measurement(NamedTuple):
+    """The energy height that a cut lost on a stretch of free rolling, less what the air took."""
+
+    run_m: float
+    loss_m: float
+    """What the site file gives for the switches and curves on it."""
+    lost_m: float
+    sigma_m: float
 
 
 @dataclass(frozen=True, slots=True)
 class Belief:
-    """A gamma prior by mass, whose long tail holds the bad runners, times normal measurements."""
+    """Before a cut is measured: a gamma resistance, whose tail holds the bad runners, and a normal loss."""
 
-    prior_mean: float
-    prior_sigma: float
-    precision: float = 0.0
-    weighted_sum: float = 0.0
-
-    @classmethod
-    def about(cls, wagons: Sequence[Wagon]) -> "Belief":
-        masses = np.array([wagon.mass_t for wagon in wagons])
-        shares = masses / masses.sum()
-        sigma = np.linalg.norm(shares * np.interp(masses, _MASSES_T, _SIGMAS))
-        return cls(float(shares @ np.interp(masses, _MASSES_T, _MEANS)), float(sigma))
-
-    def measured(self, resistance: float, sigma: float) -> "Belief":
-        weight = sigma**-2
-        return replace(
-            self, precision=self.precision + weight, weighted_sum=self.weighted_sum + weight * resistance
-        )
+    mean: float
+    sigma: float
+    loss: float
+    loss_sigma: float
 
 
 @lru_cache(maxsize=256)
-def estimate(belief: Belief, sigmas: float) -> Estimate:
-    """`best` and `worst` are as unlikely as a normal deviate of that many sigmas."""
-    rate = belief.prior_mean / belief.prior_sigma**2
-    logs = (belief.prior_mean * rate - 1) * _LOG_CANDIDATES + _CANDIDATES * (
-        belief.weighted_sum - rate - belief.precision / 2 * _CANDIDATES
+def estimate(
+    belief: Belief, measurements: tuple[Measurement, ...], sigmas: float, loss_m_per_km: float = 0.0
+) -> Estimate:
+    """`best` and `worst` are as unlikely as `sigmas` normal deviations, with this much loss ahead."""
+    # Information about resistance (r) and loss (c). The loss is normal, so it can be integrated out.
+    rr = rc = r_sum = 0.0
+    cc = belief.loss_sigma**-2
+    c_sum = belief.loss * cc
+    for run_m, loss_m, lost_m, sigma_m in measurements:
+        r, c, seen = run_m / 1000 / sigma_m, loss_m / sigma_m, lost_m / sigma_m
+        rr, rc, cc, r_sum, c_sum = rr + r * r, rc + r * c, cc + c * c, r_sum + r * seen, c_sum + c * seen
+    trade = rc / cc
+    rate = belief.mean / belief.sigma**2
+    logs = (belief.mean * rate - 1) * _LOG_CANDIDATES + _CANDIDATES * (
+        r_sum - trade * c_sum - rate - (rr - trade * rc) / 2 * _CANDIDATES
     )
     chances = np.exp(logs - logs.max())
     chances /= chances.sum()
     mean = float(chances @ _CANDIDATES)
+    variance = float(chances @ (_CANDIDATES - mean) ** 2)
     tail = NormalDist().cdf(-sigmas)
-    best, worst = np.interp((tail, 1 - tail), chances.cumsum(), _CANDIDATES).tolist()
-    return Estimate(mean, math.sqrt(chances @ (_CANDIDATES - mean) ** 2), min(best, mean), max(worst, mean))
+    ends = np.interp((tail, 1 - tail), chances.cumsum(), _CANDIDATES) - mean
+    down, up = sorted((ends * (1 - loss_m_per_km * trade)).tolist())
+    of_loss = sigmas * loss_m_per_km / math.sqrt(cc)
+    return Estimate(
+        mean,
+        math.sqrt(variance),
+        mean - math.hypot(down, of_loss),
+        mean + math.hypot(up, of_loss),
+        max(0.0, c_sum / cc - trade * mean),
+        math.sqrt(1 / cc + trade**2 * variance),
+        -trade * variance,
+    )

@@ -12,7 +12,13 @@ from humpgate.config.files.cutlist import MAX_CUTS, ListedCut
 from humpgate.config.hump import FreeLength, Headwind, Temperature
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 from humpgate.control.events import AlarmAcknowledged, AlarmShelved, Commanded, CutAnnounced, CutWithdrawn
-from humpgate.control.hump.messages import FreeLengthReported, HoldWanted, TrainListed, WeatherReported
+from humpgate.control.hump.messages import (
+    FreeLengthReported,
+    HoldWanted,
+    TrackBlocked,
+    TrainListed,
+    WeatherReported,
+)
 
 MAX_ID_LENGTH = 128
 MAX_SHELF_MINUTES = 720
@@ -138,13 +144,25 @@ class ReportWeather(HumpCommand):
         return WeatherReported(t, self.id, self.headwind_mps, self.temperature_c, by=self.by or "")
 
 
+class BlockTrack(HumpCommand):
+    """Closes a track, or opens it again. The train stops before the next cut for a closed track."""
+
+    track: str = Field(max_length=64)
+    """A key of `hump.tracks`."""
+    blocked: bool = True
+    """False opens it."""
+
+    def event(self, t: float) -> Commanded:
+        return TrackBlocked(t, self.id, self.track, self.blocked, by=self.by or "")
+
+
 class ReportFreeLength(HumpCommand):
     """Gives a track's free length. Cuts that go there afterwards are counted off it."""
 
     track: str = Field(max_length=64)
     """A key of `hump.tracks`."""
     free_length_m: FreeLength
-    """From the end of the yard position to the nearest standing wagon."""
+    """From the end of the track's route to the nearest standing wagon."""
 
     def event(self, t: float) -> Commanded:
         return FreeLengthReported(t, self.id, self.track, self.free_length_m, by=self.by or "")

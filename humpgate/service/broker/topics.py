@@ -79,6 +79,7 @@ COMMANDS: dict[str, type[commands.Command]] = {
     "cmd/train": commands.ListTrain,
     "cmd/weather": commands.ReportWeather,
     "cmd/track": commands.ReportFreeLength,
+    "cmd/block": commands.BlockTrack,
 }
 
 TOPICS = (

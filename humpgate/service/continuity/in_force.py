@@ -11,7 +11,7 @@ from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 from humpgate.control.decisions import CutResult, Decision, PositionState, Reply
 from humpgate.control.events import AlarmShelved, Commanded, CutAnnounced, CutWithdrawn, Event
-from humpgate.control.hump.messages import HoldWanted, WeatherReported
+from humpgate.control.hump.messages import HoldWanted, TrackBlocked, WeatherReported
 from humpgate.service.continuity.train_record import TrainRecord
 
 # Each of these holds until the next of its class with the same key. A new command lasts by joining this
@@ -19,6 +19,7 @@ from humpgate.service.continuity.train_record import TrainRecord
 LASTING: dict[type[Commanded], Callable[[Any], object]] = {
     WeatherReported: lambda event: (event.headwind_mps is None, event.temperature_c is None),
     HoldWanted: lambda event: None,
+    TrackBlocked: lambda event: event.track,
     AlarmShelved: lambda event: event.alarm,
 }
 REPEAT_WITHIN_S = 120.0
@@ -63,6 +64,9 @@ class CommandsInForce:
         undoing = self.train.forget(t)
         undoing += [CutWithdrawn(t, cut) for cut in dict.fromkeys(e.id for e in self._announced.values())]
         undoing += [HoldWanted(t, "resume", False)] * ((HoldWanted, None) in self._levels)
+        undoing += [
+            replace(e, t=t, blocked=False) for e in self._levels.values() if isinstance(e, TrackBlocked)
+        ]
         self._levels.clear()
         return [replace(event, restored=True) for event in undoing]
 
@@ -77,7 +81,7 @@ class CommandsInForce:
         levels = [
             (kind.__name__, key, event.id)  # type: ignore[attr-defined]
             for (kind, key), event in self._levels.items()
-            if getattr(event, "held", True) and not isinstance(event, AlarmShelved)
+            if getattr(event, "held", getattr(event, "blocked", True)) and not isinstance(event, AlarmShelved)
         ]
         return f"{zlib.crc32(repr((queues, levels, self.train.checksum(), more)).encode()):08x}"
 

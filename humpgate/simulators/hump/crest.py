@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from random import Random
 
 import numpy as np
@@ -21,6 +22,11 @@ _SPEED_SIGMA_MPS = 0.03
 _SPEED_CORRELATION_S = 8.0
 
 
+def _stiff(cut: TrueCut) -> TrueCut:
+    """A load that swings does not uncouple its wagon."""
+    return replace(cut, wagons=tuple(replace(wagon, swinging_t=0.0) for wagon in cut.wagons))
+
+
 class DrivenTrain:
     """A rigid train whose driver follows the wanted speed, a little unsteadily."""
 
@@ -29,7 +35,8 @@ class DrivenTrain:
     ) -> None:
         hump = hump_of(site)
         self._rate = hump.acceleration_mps2
-        self._bodies = [Body(cut, way.profile, conditions, 0, 0) for cut in cuts]
+        profile = way.profile()
+        self._bodies = [Body(_stiff(cut), profile, conditions, 0, 0) for cut in cuts]
         self._rng = rng
         self._wanted_mps = self._steady_mps = self._wander = 0.0
         self.t, self.head_m, self.head_speed_mps = t, hump.start_m, 0.0

@@ -10,10 +10,12 @@ from humpgate.config.site import Site
 from humpgate.simulators.hump.crest import DrivenTrain, build_train
 from humpgate.simulators.hump.referee import Referee, Runner, head_m
 from humpgate.simulators.hump.routes import Way
+from humpgate.simulators.hump.switches import TrueSwitches
 from humpgate.simulators.hump.tally import Incident, IncidentKind, Separated, Tally
 from humpgate.simulators.hump.track import TrueTrack
+from humpgate.simulators.hump.wagons import draw_hump_cut, loss_share
 from humpgate.simulators.plant.conditions import Conditions
-from humpgate.simulators.plant.cuts import TrueCut, draw_cut
+from humpgate.simulators.plant.cuts import TrueCut
 from humpgate.simulators.plant.motion import Body
 from humpgate.simulators.train.hump_train import HumpTrain, Separation
 
@@ -27,6 +29,8 @@ class Slope(Protocol):
 
     def roll(self, body: Body, origins_m: Mapping[str, float]) -> None: ...
 
+    def divert(self, body: Body, origins_m: Mapping[str, float]) -> None: ...
+
     def remove(self, body: Body) -> None: ...
 
 
@@ -35,7 +39,10 @@ class TrueHump:
         self._site, self._hump, self._slope = site, hump_of(site), slope
         self._seed = seed
         self.tally = Tally()
-        self.ways = {track: Way(site, track) for track in self._hump.tracks}
+        rng, sigma = Random(f"{seed}/tracks"), slope.conditions.scatter.track_gradient_permille
+        self.gradient_errors = {track: rng.gauss(0, sigma) for track in self._hump.tracks}
+        self.ways = {track: Way(site, track, error) for track, error in self.gradient_errors.items()}
+        self.switches = TrueSwitches(self._hump)
         self.tracks = {
             name: TrueTrack(track, self.ways[name].track_start_m, self.tally)
             for name, track in self._hump.tracks.items()
@@ -89,7 +96,7 @@ class TrueHump:
         rng, conditions = Random(f"{self._seed}/train/{self._trains}"), self._slope.conditions
         self._cuts, front_m = [], 0.0
         for cut in cuts:
-            true_cut = draw_cut(self._site, cut.id, cut.wagons, conditions.scatter, rng)
+            true_cut = draw_hump_cut(self._site, cut, conditions, rng)
             self._cuts.append((true_cut, self.ways[cut.track], front_m))
             front_m += cut_length_m(self._site, cut.wagons)
         self.train = (DrivenTrain if driven else build_train)(
@@ -97,12 +104,13 @@ class TrueHump:
         )
 
     def write(self, name: str, value: float) -> None:
+        self.switches.write(name, value)
         if self.train:
             self.train.write(name, value)
 
     def read(self) -> dict[str, float]:
         """The signals that the hump and its locomotive can give."""
-        return self._free_lengths | (self.train.read() if self.train else {})
+        return self._free_lengths | self.switches.signals | (self.train.read() if self.train else {})
 
     def push(self, t: float, *, heartbeat_alive: bool = True) -> None:
         if self.train:
@@ -112,6 +120,8 @@ class TrueHump:
         """Catch up with the slope, which has just been moved on to `t`."""
         while self._separated:
             self._release(self._separated.pop(0), t)
+        for runner, switch, lie in self.switches.work(t, self.referee.runners):
+            self._divert(runner, switch, lie, t)
         self.referee.look(t)
         for name, track in self.tracks.items():
             if track.moving:
@@ -121,10 +131,21 @@ class TrueHump:
             if head_m(runner.body) > runner.way.track_start_m:
                 self._arrive(runner, t)
 
+    def _divert(self, runner: Runner, switch: str, lie: int, t: float) -> None:
+        """The switches further on may turn it again."""
+        body, way = runner.body, next(each for each in self.ways.values() if each.lies.get(switch) == lie)
+        if not runner.astray:
+            runner.astray = True
+            self.tally.incidents.append(Incident("astray", t, body.cut.id, switch))
+        body.profile = way.profile(loss_share(body.cut, self._slope.conditions))
+        self.referee.divert(runner, way)
+        self._slope.divert(body, way.origins_m)
+
     def _release(self, separation: Separation, t: float) -> None:
         cut, way, front_m = self._cuts[separation.cut]
         s = separation.head_m - cut.wagons[0].build.overhang_m + separation.speed_mps * (t - separation.t)
-        body = Body(cut, way.profile, self._slope.conditions, s, separation.speed_mps)
+        profile = way.profile(loss_share(cut, self._slope.conditions))
+        body = Body(cut, profile, self._slope.conditions, s, separation.speed_mps)
         self._slope.roll(body, way.origins_m)
         self.referee.follow(body, way, t)
         pushed_m = front_m + separation.head_m
@@ -132,7 +153,7 @@ class TrueHump:
 
     def _arrive(self, runner: Runner, t: float) -> None:
         body, track = runner.body, self.tracks[runner.way.track]
-        if runner.marks:  # still in its yard position
+        if runner.marks:  # still in its last position or switch
             rear_m, rear_mps = track.rear(t)
             if head_m(body) < rear_m:
                 return

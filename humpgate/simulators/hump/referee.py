@@ -28,6 +28,7 @@ class Runner:
     """Where its first axle is when it enters or leaves a section, the last first."""
     leaders: list[tuple["Runner", float]] = field(default_factory=list)
     stalled_t: float = math.inf
+    astray: bool = False
 
 
 @dataclass(slots=True)
@@ -37,6 +38,12 @@ class _Use:
     occupant: Runner | None = None
 
 
+def _marks(body: Body, way: Way) -> list[tuple[float, bool, Section]]:
+    marks = [(each.start_m, True, each) for each in way.sections]
+    marks += [(each.end_m + body.axles_m[-1], False, each) for each in way.sections]
+    return sorted(marks, key=lambda mark: -mark[0])
+
+
 class Referee:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
@@ -44,10 +51,13 @@ class Referee:
         self._uses: dict[str, _Use] = {}
 
     def follow(self, body: Body, way: Way, t: float) -> None:
-        marks = [(each.start_m, True, each) for each in way.sections]
-        marks += [(each.end_m + body.axles_m[-1], False, each) for each in way.sections]
         leaders = [(other, way.shared_until_m(other.way)) for other in self.runners]
-        self.runners.append(Runner(body, way, t, body.s, sorted(marks, key=lambda mark: -mark[0]), leaders))
+        self.runners.append(Runner(body, way, t, body.s, _marks(body, way), leaders))
+
+    def divert(self, runner: Runner, way: Way) -> None:
+        runner.way, runner.marks = way, [mark for mark in _marks(runner.body, way) if mark[0] > runner.s]
+        for at, each in enumerate(self.runners):
+            each.leaders = [(other, each.way.shared_until_m(other.way)) for other in self.runners[:at]]
 
     def drop(self, runner: Runner, t: float) -> None:
         """The cut is on its track, or has been taken away."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-IncidentKind = Literal["catch-up", "switch", "shared-retarder", "stall", "no-room"]
+IncidentKind = Literal["catch-up", "switch", "shared-retarder", "stall", "no-room", "astray"]
 
 
 @dataclass(frozen=True, slots=True)

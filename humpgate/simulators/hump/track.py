@@ -82,7 +82,10 @@ class TrueTrack:
         body = group.body
         if body.v == 0:
             return True
-        body.step(dt, ())
+        steps = 3 if any(wagon.swinging_t for wagon in body.cut.wagons) else 1
+        for _ in range(steps):
+            if body.v > 0:
+                body.step(dt / steps, ())
         body.v = max(0.0, body.v)
         ahead_m, ahead_mps = self._ahead_of(index)
         if (gap_m := ahead_m - head_m(body)) > 0:

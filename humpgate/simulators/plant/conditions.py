@@ -57,6 +57,13 @@ class Scatter:
     wet_wheels: float = 0.0
     """Share of the cuts that grip poorly until the shoes have wiped their wheels."""
     gusts_mps: float = 0.0
+    curve_loss: float = 0.0
+    """On a hump: of what switches and curves take, from wagon to wagon."""
+    extra_resistance: float = 0.0
+    """On a hump: how much more rolling resistance there is at +10 °C than is typical."""
+    frost_resistance: float = 0.0
+    """On a hump: how much more again there is at -20 °C."""
+    track_gradient_permille: float = 0.0
 
 
 NO_SCATTER = Scatter(0, 0, 0, 0, 0, 0, 0, 0)
@@ -85,6 +92,12 @@ FIELD_DEPARTURES = {
     "odd_wagons": 0.01,
 }
 """Our own estimates of ordinary equipment. They are no measurements."""
+HUMP_DEPARTURES = {
+    "curve_loss": 0.35,
+    "extra_resistance": 0.5,
+    "frost_resistance": 0.2,
+    "track_gradient_permille": 0.2,
+}
 PlantName = Literal["field", "clean", "doubled"]
 _MULTIPLES: dict[PlantName, float] = {"field": 1, "doubled": 2}
 _LARGEST = {"swinging_mass": 0.6, "gusts_mps": 20, "radar_pickup_m": 5, "beam_ends_m": 2, "slow_friction": 2}
@@ -118,7 +131,9 @@ class Conditions:
 def plant_conditions(plant: PlantName = "field", sizes: Sequence[str] = ()) -> Conditions:
     """A plant by name, with the changes that a user gave as NAME=SIZE."""
     times = _MULTIPLES.get(plant, 0)
-    chosen = {name: min(size * times, 1.0) for name, size in FIELD_DEPARTURES.items() if times}
+    chosen = {
+        name: min(size * times, 1.0) for name, size in (FIELD_DEPARTURES | HUMP_DEPARTURES).items() if times
+    }
     known = [each.name for each in fields(Scatter)]
     for text in sizes:
         name, _, number = (part.strip() for part in text.partition("="))

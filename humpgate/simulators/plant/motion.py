@@ -84,12 +84,7 @@ class Body:
         kept = math.exp(-dt / FRICTION_CORRELATION_S)
         renewal = self._rng.gauss(0, conditions.scatter.friction_in_time * math.sqrt(1 - kept * kept))
         self._friction_wander = self._friction_wander * kept + renewal
-        law = (
-            (5 / (1 + abs(midway))) ** self._steepness
-            if self._steepness
-            else conditions.friction_law(abs(midway))
-        )
-        friction = law * (1 + self._friction_wander) * (1 - self._wetness)
+        friction = self.friction(abs(midway)) * (1 + self._friction_wander) * (1 - self._wetness)
         if braking_kn:
             self._wetness *= 1 - abs(midway) * dt / _WIPED_OVER_M
         hold = (
@@ -106,6 +101,12 @@ class Body:
             self.s, self.v = s - v * v / (2 * self._acceleration), 0.0
         else:
             self.s = s + (v + self.v) / 2 * dt
+
+    def friction(self, speed_mps: float) -> float:
+        """A retarder's force at this speed, over that at the nameplate's."""
+        if self._steepness:
+            return math.pow(5 / (1 + speed_mps), self._steepness)
+        return self._conditions.friction_law(speed_mps)
 
     def _swing(self, dt: float, held: float) -> float:
         """The body's share of an acceleration that acts on it and not on the liquid, which is a pendulum."""

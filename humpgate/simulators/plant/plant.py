@@ -63,6 +63,14 @@ class Plant:
         ahead = sorted(((s, self.positions[name]) for name, s in origins_m.items()), key=lambda pair: pair[0])
         self._journeys.append(_Journey(body, ahead, leaves_by_itself=False))
 
+    def divert(self, body: Body, origins_m: Mapping[str, float]) -> None:
+        """A rolling cut has turned off, and these are the positions on its new way."""
+        for journey in self._journeys:
+            if journey.body is body:
+                met = {retarder for retarder, _ in journey.retarders}
+                way = [(s, self.positions[name]) for name, s in origins_m.items()]
+                journey.ahead = [(s, position) for s, position in way if position.retarders[0] not in met]
+
     def remove(self, body: Body) -> None:
         self._journeys = [journey for journey in self._journeys if journey.body is not body]
         for position in self.positions.values():

@@ -9,6 +9,7 @@ from humpgate.config.checks.wiring import broker_access_problems, wiring_warning
 from humpgate.config.errors import InputError
 from humpgate.config.loader import load_site
 from humpgate.config.site import Site
+from humpgate.tools.check.humping import humping_findings
 from humpgate.tools.check.physics import physical_findings
 
 
@@ -31,6 +32,7 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
         *Finding.parse("error", plc_errors(site)),
         *physical_findings(site),
         *hump_findings(site),
+        *humping_findings(site),
         *Finding.parse("warning", warnings),
     ]
     return site, sorted(findings, key=lambda finding: finding.severity != "error")

@@ -61,11 +61,16 @@ def _warnings(cut: FollowedCut) -> Iterator[str]:
         return
     limit, forecast = cut.choice.limit, cut.choice.forecast
     target_mps, aimed_mps = cut.targets_mps[cut.route.stops[-1].name], forecast.aimed_mps
-    if cut.room.free_m < cut.length_m:
+    if cut.listed.no_hump:
+        yield "it is not to be humped, so the train would stop before it"
+    elif cut.room.free_m < cut.length_m:
         yield f"track {cut.route.track} has no room for it, so the hump would stop"
     elif target_mps < aimed_mps - _SHORT_OF_AIM_MPS:
-        yield f"it may stop short, since it needs {aimed_mps:.2f} m/s at its yard position"
+        yield f"it may stop short, since it needs {aimed_mps:.2f} m/s at its last position"
     elif target_mps > aimed_mps + _SHORT_OF_AIM_MPS:
         yield f"the retarders cannot slow it to {aimed_mps:.2f} m/s, so it would couple hard"
-    if limit and limit.margin_s < 0:
+    if limit and cut.pauses:
+        clear = f"to keep it clear of cut {cut.behind} at {limit.element}"
+        yield f"the train pauses for {cut.choice.pause_s:.0f} s, {clear}"
+    elif limit and limit.margin_s < 0:
         yield f"even at a creep it comes too near cut {cut.behind} at {limit.element}"

@@ -15,6 +15,7 @@ from humpgate.control.hump.messages import (
 )
 from humpgate.evaluation.studies.humping.shifts import Shift, work_shift
 from humpgate.simulators.hump.loop import FullLoop, ReducedLoop
+from humpgate.simulators.plant.conditions import Conditions
 from tests.control.hump.support import DRIVEN, cut, hump_site, train
 
 SITE = hump_site(DRIVEN)
@@ -45,7 +46,7 @@ def reply_to(loop, event):
 
 
 def test_the_whole_core_humps_a_train_and_a_copy_of_it_decides_the_same():
-    loop, log, copies = FullLoop(SITE, 1), [], []
+    loop, log, copies = FullLoop(SITE, 1, conditions=Conditions()), [], []
 
     def note(event, decisions):
         log.append((event, decisions))
@@ -71,7 +72,7 @@ def test_the_whole_core_humps_a_train_and_a_copy_of_it_decides_the_same():
 
 
 def test_planning_never_shares_a_wake_with_a_brake_command():
-    loop, planned_at, clashes = FullLoop(SITE, 1), [], []
+    loop, planned_at, clashes = FullLoop(SITE, 1, conditions=Conditions()), [], []
     planning = loop.coordinator.planning
     step = planning.step
     planning.step = lambda t, **options: (planned_at.append(t), step(t, **options))[1]
@@ -226,7 +227,7 @@ def test_the_hump_stops_short_of_a_full_track_until_it_is_cleared():
 
 
 def test_an_empty_wagon_that_creeps_over_the_crest_in_a_gale_rolls_on():
-    shift = Shift(hump_site(), 10001, trains=1)
+    shift = Shift(hump_site({"hump.traffic.wagons": 20}), 10001, trains=1)
     outcome = work_shift(shift)
     assert next(shift.design_trains()).conditions.headwind_mps > 7
     assert min(each.speed_mps for each in outcome.tally.separations) < 0.8

@@ -8,14 +8,15 @@ import pytest
 from humpgate.config.files.cutlist import load_cuts
 from humpgate.control.hump.course import Course
 from humpgate.control.hump.following import FollowedCut, Sighting
-from humpgate.control.hump.planning.aiming import Aim, Room, aim
+from humpgate.control.hump.learning.knowledge import Knowledge
+from humpgate.control.hump.planning.aiming import Aim, Reach, Room
 from humpgate.control.hump.planning.intervals import links_to
 from humpgate.control.hump.planning.rounds import Planning, plan_train
 from humpgate.control.hump.planning.trellis import Trellis
 from humpgate.control.hump.routes import Route
 from humpgate.control.hump.tracks import Ledger
 from humpgate.control.hump.train import Train
-from humpgate.control.model.energy import EXPECTED, FreeRun, Outset
+from humpgate.control.model.energy import FreeRun
 from humpgate.control.model.resistance import Belief, Estimate, Weather, estimate
 from humpgate.simulators.hump.routes import Way
 from humpgate.simulators.plant.conditions import NO_SCATTER, Conditions
@@ -28,13 +29,13 @@ CALM = Weather(0, 15)
 
 
 def course_of(listed, site=SITE):
-    return Course(site, Route(site, listed.track), listed)
+    return Course(site, Route(site, listed.track), listed.wagons)
 
 
 def true_body(listed, weather, s, v, resistance):
     conditions = Conditions(headwind_mps=weather.headwind_mps, temperature_c=weather.temperature_c)
     true_cut = draw_cut(SITE, listed.id, listed.wagons, NO_SCATTER, Random(0))
-    body = Body(true_cut, Way(SITE, listed.track).profile, conditions, s, v)
+    body = Body(true_cut, Way(SITE, listed.track).profile(), conditions, s, v)
     body.resistance_n_per_kn = resistance
     return body
 
@@ -45,9 +46,16 @@ def roll_to(body, s):
 
 
 def free_run(course, weather, place_m, speed_mps, resistance):
-    known = Estimate(resistance, 0, resistance, resistance)
-    run = FreeRun(course, Outset(place_m, speed_mps, known, Room(200), weather, (), True, False))
-    return run.places, run.speeds(run.energies[EXPECTED])
+    places = np.append(place_m, course.places[course.places > place_m])
+    drag = weather.drag(course.wagons, course.mass_t)
+    run = FreeRun(
+        places, course.drop(places) - course.loss(places), course.gravity, drag, weather.headwind_mps
+    )
+    return places, run.speeds(run.energies(np.array([speed_mps]), np.array([resistance]))[0])
+
+
+def known(resistance, sigma=0.05):
+    return Estimate(resistance, sigma, resistance, resistance)
 
 
 def test_a_single_wagon_rolls_as_shafits_closed_form_says():
@@ -81,12 +89,16 @@ def test_resistance_is_measured_between_two_positions(resistance):
     body = true_body(listed, weather, followed.seen.place_m, 6.0, resistance)
     roll_to(body, 298)
     followed.enter(2, Sighting(30, body.s, body.v), weather)
-    assert followed.resistance.mean == pytest.approx(resistance, abs=0.1)
-    assert followed.resistance.sigma < 0.12
+    followed.expect(Knowledge(SITE), weather)
+    found, (run_m, loss_m, lost_m, _) = followed.resistance, followed._measurements[0]
+    assert lost_m == pytest.approx(resistance * run_m / 1000 + loss_m, abs=0.01)
+    # One stretch cannot tell the resistance from the loss in curves, but it does give their sum.
+    assert found.mean == pytest.approx(resistance, abs=2 * found.sigma)
+    assert found.doubt_m(run_m, loss_m) < 0.03 < found.doubt_m(run_m, 0)
 
 
 def test_margins_allow_for_the_long_tail_of_bad_runners():
-    empty = estimate(Belief.about(cut(1, 1, 24).wagons), 4)
+    empty = estimate(Belief(1.75, 0.67, 1, 0.01), (), 4)
     assert empty.worst > 4.5
     assert empty.worst - empty.mean > 2 * (empty.mean - empty.best)
 
@@ -98,9 +110,9 @@ def test_margins_allow_for_the_long_tail_of_bad_runners():
 def test_a_cut_that_rolls_as_measured_ends_gently_at_the_standing_wagons(free_m, resistance, weather):
     listed = cut(1, 1, 24, 30)
     course = course_of(listed)
-    target = aim(SITE.hump, course, Room(free_m), weather, resistance, 0.05)
+    exit_mps = Aim(course, Room(free_m), weather, known(resistance)).exit_mps(SITE.hump, 0.02)
     start_m = course.route.stops[-1].end_m
-    body = true_body(listed, weather, start_m + course.span_m, target.exit_mps, resistance)
+    body = true_body(listed, weather, start_m + course.span_m, exit_mps, resistance)
     roll_to(body, start_m + free_m - course.overhang_m)
     assert body.v < 1.39
     assert body.s > start_m + free_m - 10
@@ -108,18 +120,18 @@ def test_a_cut_that_rolls_as_measured_ends_gently_at_the_standing_wagons(free_m,
 
 def test_a_higher_cost_of_hard_couplings_aims_lower_and_expects_more_gap():
     course = course_of(cut(1, 1))
+    aim = Aim(course, Room(400), CALM, known(1.3))
     bold, careful = (
-        aim(hump_site({"hump.hard_coupling_cost_m": cost}).hump, course, Room(400), CALM, 1.3, 0.05)
-        for cost in (50, 800)
+        aim.exit_mps(hump_site({"hump.hard_coupling_cost_m": cost}).hump, 0.02) for cost in (50, 800)
     )
-    assert careful.exit_mps < bold.exit_mps
-    assert careful.gap_m > bold.gap_m
+    assert careful < bold
+    assert aim.reach(careful).place_m < aim.reach(bold).place_m
 
 
 def test_free_length_is_counted_until_a_reading_shows_the_cut():
-    ledger, rolling = Ledger(400, 300), Aim(2, 0, 0, 280, 200)
-    ledger.send(0, 14, rolling, 2)
-    ledger.send(60, 28, rolling, 2)
+    ledger, rolling = Ledger(400, 300), Reach(900, 1, 200)
+    ledger.send(0, "a", 14, rolling)
+    ledger.send(60, "b", 28, rolling)
     ledger.read(100, 300)
     assert ledger.room.free_m == 258
     ledger.read(170, 240)  # the first has stopped 46 m short, and the second still rolls
@@ -130,8 +142,12 @@ def test_free_length_is_counted_until_a_reading_shows_the_cut():
 
 def test_a_cut_that_left_too_slowly_shortens_the_free_length_at_once():
     ledger = Ledger(400, 400)
-    ledger.send(0, 14, Aim(4, 0, 0, 386, 200), 2)
-    assert ledger.room.free_m == pytest.approx(386 / 4, abs=15)
+    listed = cut(1, 1)
+    course = course_of(listed)
+    ledger.send(0, "a", 14, Aim(course, Room(400), CALM, known(2.5)).reach(2.0))
+    body = true_body(listed, CALM, course.route.track_start_m + course.span_m, 2.0, 2.5)
+    roll_to(body, 1000)
+    assert ledger.room.free_m == pytest.approx(body.s - course.route.track_start_m - 12, abs=25)
 
 
 def test_a_cut_is_linked_to_an_earlier_one_beyond_where_its_neighbour_turns_off():
@@ -179,8 +195,9 @@ def test_joint_exit_speeds_hump_bad_and_good_runners_faster_than_one_rule():
     listed = [cut(n, 1 + n % 4, (24, 90)[n % 2]) for n in range(8)]
 
     def seconds(method):
-        humped = Train(SITE)
-        planning = Planning(SITE.hump, humped, method)
+        site = hump_site({"hump.margin_sigmas": 2.5})
+        humped = Train(site)
+        planning = Planning(site.hump, humped, method)
         humped.relist("t", listed)
         planning.start_over()
         while not planning.step(0, running=False):

@@ -7,25 +7,22 @@ from numpy.typing import NDArray
 
 from humpgate.config.hump import Hump
 from humpgate.control.hump.course import Course
-from humpgate.control.hump.planning.aiming import EXIT_SIGMA_MPS
-from humpgate.control.hump.planning.braking_options import BrakingOptions
-from humpgate.control.hump.routes import Floats
-from humpgate.control.model.energy import (
+from humpgate.control.hump.planning.braking_options import (
     BAD_RUNNER,
-    CRAWL_MPS,
     EXPECTED,
     GOOD_RUNNER,
     OVERBRAKED,
     PUSH_STEP_MPS,
     PUSHED_FASTER,
-    FreeRun,
+    BrakingOptions,
     Outset,
 )
+from humpgate.control.model.energy import CRAWL_MPS, Floats
 
 NEVER_S = 1e5
 """Stands for the time of a check that is already passed, so that it binds no one."""
 # Deviations of the speed and the time from which a forecast starts.
-_AT_SEPARATION, _AT_SIGHTING = (0.035, 0.1), (EXIT_SIGMA_MPS, 0.05)
+_AT_SEPARATION, _AT_SIGHTING = (0.035, 0.1), (0.025, 0.05)
 _TRACK_SLOWING = 1e-3
 
 
@@ -43,20 +40,20 @@ class Passing:
 class Forecast:
     def __init__(self, hump: Hump, course: Course, outset: Outset) -> None:
         self.outset, self._gravity, self._sigmas = outset, course.gravity, hump.margin_sigmas
-        run = FreeRun(course, outset)
-        ways = BrakingOptions(hump, run)
+        ways = BrakingOptions(hump, course, outset)
+        self.course, run = course, ways.run
         self.places, self._targets_mps, self.given_up_m = run.places, ways.targets_mps, ways.given_up_m
-        self.aimed_mps = float(ways.yard_mps[EXPECTED])
-        """What target braking asks for. The yard position's target is the nearest speed within reach."""
+        self.aimed_mps = float(ways.last_mps[EXPECTED])
+        """What target braking asks for. The last position's target is the nearest speed within reach."""
         speeds = run.speeds(ways.energies)
         times = np.zeros_like(speeds)
         np.cumsum(2 * np.diff(run.places) / (speeds[..., 1:] + speeds[..., :-1]), axis=2, out=times[..., 1:])
         self.speeds, self.times = speeds[EXPECTED].astype(np.float32), times[EXPECTED].astype(np.float32)
         self._latest = times.max(axis=0).astype(np.float32)
-        gone = course.zones[-1].exit - run.first
+        gone = max(0, course.leaves[-1] - ways.first)
         self._gone_s, self._gone_mps = times[:, :, gone].copy(), speeds[:, :, gone].copy()
-        self.enter = self._passing(times, course.enters - run.first, -1)
-        self.leave = self._passing(times, course.leaves - run.first, 1)
+        self.enter = self._passing(times, course.enters - ways.first, -1)
+        self.leave = self._passing(times, course.leaves - ways.first, 1)
 
     @property
     def ways(self) -> int:
@@ -72,7 +69,7 @@ class Forecast:
         return float(np.interp(place_m, self.places, self._latest[way]))
 
     def onto_track(self, distance_m: float) -> tuple[Floats, Floats]:
-        """By way of braking: when the tail is this far beyond the yard position, and the doubt about that."""
+        """By way of braking: when the tail is this far onto its track, and the doubt about that."""
         midway = self._gone_mps**2 - self._gravity * _TRACK_SLOWING * distance_m
         times = self._gone_s + distance_m / np.sqrt(np.maximum(midway, 4 * CRAWL_MPS**2))
         return times[EXPECTED], (times.max(axis=0) - times[EXPECTED]) ** 2

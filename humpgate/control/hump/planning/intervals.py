@@ -8,7 +8,8 @@ import numpy as np
 
 from humpgate.control.hump.course import Course
 from humpgate.control.hump.planning.forecast import Forecast
-from humpgate.control.hump.routes import Check, Floats, Route
+from humpgate.control.hump.routes import Check, Route
+from humpgate.control.model.energy import Floats
 
 _LOOK_BACK = 30
 _LEAST_ALLOWANCE_S = 0.01

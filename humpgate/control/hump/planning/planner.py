@@ -12,18 +12,20 @@ import numpy as np
 
 from humpgate.config.hump import Hump
 from humpgate.control.hump.course import Course
+from humpgate.control.hump.planning.braking_options import Outset
 from humpgate.control.hump.planning.forecast import NEVER_S, Forecast
 from humpgate.control.hump.planning.intervals import Link, Need, links_to
 from humpgate.control.hump.planning.speeds import Demand, Leg, Schedule
 from humpgate.control.hump.planning.trellis import Trellis, rolling_cost, waiting_cost
-from humpgate.control.hump.routes import Floats
-from humpgate.control.model.energy import Outset
+from humpgate.control.model.energy import Floats
 
 Method = Literal["constant", "stage-1", "stage-2", "live"]
 METHODS: tuple[Method, ...] = get_args(Method)
 
 SAME_SPEED_MPS = 0.12
 """A forecast serves for humping speeds this near to its own, with a linear correction."""
+_WAIVABLE_SHARE = 0.5
+"""Of the allowance for doubt, given up at a creep before the train is made to pause."""
 _RULES = 30
 _EFFORT_PER_STEP = 8
 _EFFORT_PER_FORECAST = 5
@@ -61,6 +63,8 @@ class Choice:
     time_s: float
     """From the round's beginning to the moment from which the forecast counts."""
     limit: Limit | None
+    pause_s: float
+    """How long the train must wait before this cut."""
 
 
 def _by_rule(ways: int) -> list[int]:
@@ -131,7 +135,7 @@ class Round:
         outset = replace(entry.outset, speed_mps=self._speeds[index])
         if known and outset.separating and abs(known.outset.speed_mps - outset.speed_mps) < SAME_SPEED_MPS:
             outset = replace(outset, speed_mps=known.outset.speed_mps) if entry.leg else outset
-        if known is None or known.outset != outset:
+        if known is None or known.outset != outset or known.course is not entry.course:
             self._forecasts[index] = Forecast(self._hump, entry.course, outset)
             self._effort += _EFFORT_PER_FORECAST
 
@@ -190,7 +194,9 @@ class Round:
                 - leader_per_mps * self._forecasts[link.leader].outset.speed_mps
                 - need.follower_per_mps * self._forecasts[index].outset.speed_mps
             )
-            demands.append(Demand(self._node(link.leader), at_rest_s, leader_per_mps, need.follower_per_mps))
+            waivable_s = _WAIVABLE_SHARE * (need.interval_s - need.bare_s)
+            node = self._node(link.leader)
+            demands.append(Demand(node, at_rest_s, leader_per_mps, need.follower_per_mps, waivable_s))
         return demands
 
     def _settle(self, index: int) -> None:
@@ -200,7 +206,8 @@ class Round:
     def _end_pass(self) -> None:
         speeds = self._schedule.speeds
         if self._method == "constant":
-            speeds = Schedule(self._speed_mps, self._legs, self._constant_mps()).speeds
+            self._schedule = Schedule(self._speed_mps, self._legs, self._constant_mps())
+            speeds = self._schedule.speeds
             for node, leg in enumerate(self._legs, start=1):
                 speeds[node] = leg.ability.run(speeds[node - 1], speeds[node], leg.distance_m)[1]
         self._speeds[self._rolling :] = speeds[1:]
@@ -233,4 +240,5 @@ class Round:
         if limit:
             limit = replace(limit, margin_s=min(each.margin_s for each in limits))
         forecast, way = self._forecasts[index], self._ways[index]
-        self.choices.append(Choice(forecast, way, self._speeds[index], self._times_s[index], limit))
+        pause_s = self._schedule.pauses_s[self._node(index)]
+        self.choices.append(Choice(forecast, way, self._speeds[index], self._times_s[index], limit, pause_s))

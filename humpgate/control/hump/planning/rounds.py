@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 from humpgate.config.files.cutlist import ListedCut, hump_of
 from humpgate.config.hump import Hump
 from humpgate.config.site import Site
 from humpgate.control.hump.following import FollowedCut
-from humpgate.control.hump.planning.aiming import Room
+from humpgate.control.hump.learning.knowledge import Knowledge
 from humpgate.control.hump.planning.planner import SAME_SPEED_MPS, Entry, Method, Round
 from humpgate.control.hump.tracks import Ledger
 from humpgate.control.hump.train import Train
@@ -16,6 +18,8 @@ from humpgate.control.model.resistance import Weather
 HORIZON_CUTS = 8
 """The train can slow from any speed to a creep within about so many cuts."""
 _FULL_PASSES = 4
+_SHORTEST_PAUSE_S = 0.5
+_AMPLE_M = 15.0
 _MOST_REPEATS = 6
 """Of a round whose speeds have moved. In a gale they can swing for ever."""
 
@@ -24,8 +28,10 @@ class Planning:
     def __init__(self, hump: Hump, train: Train, method: Method) -> None:
         self._hump, self._train, self._method = hump, train, method
         self.weather = Weather(hump.headwind_mps, hump.temperature_c)
+        self.knowledge = Knowledge(train.site)
         self.ledgers: Mapping[str, Ledger] = {
-            name: Ledger(track.length_m, track.first_free_m) for name, track in hump.tracks.items()
+            name: Ledger(track.length_m, track.first_free_m, partial(self.knowledge.tracks.learn, name))
+            for name, track in hump.tracks.items()
         }
         self.conflict = ""
         """Two cuts that the last round expects to come too near."""
@@ -45,22 +51,35 @@ class Planning:
     def start_over(self) -> None:
         """Plan the whole train, after its list has changed."""
         self._round, self._whole, self.conflict = None, True, ""
-        self._unprepared = [*self._train.rolling, *self._train.ahead()][::-1]
+        self._unprepared = self._train.cuts[::-1]
+
+    def drop_round(self) -> None:
+        """A cut's route has changed, so the round under way is of no use."""
+        self._whole |= self._round is not None and any(not cut.choice for cut in self._train.ahead())
+        self._round, self.wanted = None, True
 
     def share_out_room(self, t: float, cuts: list[FollowedCut]) -> None:
         """Each cut finds its track shorter by the cuts that go there before it."""
         for ledger in self.ledgers.values():
             ledger.refresh(t)
         taken: Counter[str] = Counter()
+        tender = {name: ledger.room.care for name, ledger in self.ledgers.items()}
         for cut in cuts:
-            room = self.ledgers[cut.route.track].room
-            cut.room = Room(max(0.0, room.free_m - taken[cut.route.track]), room.sigma_m)
-            taken[cut.route.track] += round(cut.length_m)
+            if not cut.braked:
+                track, care = cut.route.track, cut.listed.care
+                room, ground = self.ledgers[track].room, self.knowledge.tracks.ground(track)
+                free_m = max(0.0, room.free_m - taken[track])
+                cut.room = replace(room, free_m=free_m, care=care or tender[track], ground=ground)
+                cut.blocked = self.ledgers[track].blocked
+                taken[track] += round(cut.length_m)
+                tender[track] = care
 
     def step(self, t: float, *, running: bool) -> bool:
         """Do about a millisecond of work. True when a new plan has come of it."""
         if self._unprepared:
-            _ = self._unprepared.pop().resistance  # lays out its course too
+            cut = self._unprepared.pop()
+            cut.expect(self.knowledge, self.weather)
+            _ = cut.resistance
         elif self._round is None:
             self._begin(t, running)
         else:
@@ -76,6 +95,8 @@ class Planning:
         waiting = train.ahead(None if self._whole else HORIZON_CUTS)
         cuts = [*train.rolling, *waiting]
         self.share_out_room(t, cuts)
+        for cut in cuts[: len(train.rolling) + HORIZON_CUTS]:
+            cut.expect(self.knowledge, self.weather)
         legs = [*[None] * len(train.rolling), *train.legs(t, waiting, pinned=running and not self._whole)]
         entries = [
             Entry(
@@ -116,19 +137,24 @@ class Planning:
             if cut.status == "waiting":
                 shift_s = self._began_t + choice.time_s - cut.separation_t
                 cut.separation_t += shift_s
+                cut.pauses = choice.pause_s > _SHORTEST_PAUSE_S
                 if movable:
                     cut.humping_mps = choice.speed_mps
                     moved |= abs(choice.speed_mps - choice.forecast.outset.speed_mps) > SAME_SPEED_MPS
             limit = choice.limit
             if limit:
                 cut.limit, cut.behind = limit, self._members[limit.leader][0].id
-            if limit and limit.margin_s < 0 and not self.conflict:
+            if limit and limit.margin_s < 0 and not self.conflict and self._imminent(cut):
                 self.conflict = f"cut {cut.id} would come too near cut {cut.behind} at {limit.element}"
         self._repeats = self._repeats + 1 if moved and self._repeats < _MOST_REPEATS else 0
         self.wanted |= self._repeats > 0
         planned = {cut.id for cut, _, _ in self._members}
         for cut in self._train.ahead():
             cut.separation_t += 0 if cut.id in planned else shift_s
+
+    def _imminent(self, cut: FollowedCut) -> bool:
+        """A train that stands, or could still stop well before the cut, is left to hump up to it."""
+        return cut.status == "rolling" or not (cut.pauses or self._train.can_wait(cut, _AMPLE_M))
 
 
 def plan_train(

@@ -9,6 +9,8 @@ CREEP_MPS = 0.7
 """Any slower, a headwind can stop an empty wagon on the level top of the crest."""
 _BISECTIONS = 9
 _TOLERANCE_S = 0.005
+STOP_SHORT_M = 1.0
+"""Of the place where a cut would separate."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +21,8 @@ class Leg:
     ability: Ability
     pinned_mps: float | None = None
     """The speed, where the train has been told it already."""
+    barred: bool = False
+    """The train must stop on this leg."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +34,8 @@ class Demand:
     interval_s: float
     leader_per_mps: float
     follower_per_mps: float
+    waivable_s: float = 0.0
+    """The part of the interval for which the train slows, but does not stop."""
 
 
 class Schedule:
@@ -40,6 +46,8 @@ class Schedule:
         self.speeds = [speed_mps] + [
             highest_mps if leg.pinned_mps is None else leg.pinned_mps for leg in legs
         ]
+        self.pauses_s = [0.0] * len(self.speeds)
+        """The wait before each separation, where even a creep is too fast."""
         self.floors = [speed_mps]
         for leg in legs:
             wanted = CREEP_MPS if leg.pinned_mps is None else leg.pinned_mps
@@ -54,6 +62,9 @@ class Schedule:
     def settle(self, index: int, demands: Sequence[Demand]) -> None:
         """Fix one separation, once those before it are fixed. This is the paper's recurrence."""
         leg, speeds = self._legs[index], self.speeds
+        self.pauses_s[index] = 0.0
+        if leg.barred and index > 1:
+            self._lower(index - 1, self._capped(index - 1, index - 1, CREEP_MPS))
         lowest, highest = leg.ability.reach(speeds[index - 1], leg.distance_m)
         speeds[index] = max(self.floors[index], min(speeds[index], highest))
         if speeds[index] < lowest:
@@ -63,6 +74,9 @@ class Schedule:
             for first in (demand.leader + 1, max(1, demand.leader)):
                 if self._spare_s(index, demand, []) < -_TOLERANCE_S:
                     self._meet(index, demand, first)
+        if speeds[index - 1] ** 2 / (2 * leg.ability.stop_mps2) + STOP_SHORT_M < leg.distance_m:
+            lacking_s = [-self._spare_s(index, each, []) - each.waivable_s for each in demands]
+            self.pauses_s[index] = max([0.0, *lacking_s])
 
     def _meet(self, index: int, demand: Demand, first: int) -> None:
         low, high = 0.0, max(self.speeds[first : index + 1])
@@ -105,4 +119,4 @@ class Schedule:
 
     def _leg_s(self, index: int, from_mps: float, to_mps: float) -> float:
         leg = self._legs[index]
-        return leg.ability.run(from_mps, to_mps, leg.distance_m)[0]
+        return leg.ability.run(from_mps, to_mps, leg.distance_m)[0] + self.pauses_s[index]

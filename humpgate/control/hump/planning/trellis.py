@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from humpgate.control.hump.routes import Floats
+from humpgate.control.model.energy import Floats
 
 # Costs are seconds of humping time.
 _DIP_COST = 3.0
