@@ -1,6 +1,7 @@
 import asyncio
 import secrets
 import sys
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
@@ -26,6 +27,17 @@ async def finish(*command):
     )
     output, _ = await process.communicate()
     return process.returncode, output.decode()
+
+
+@asynccontextmanager
+async def running(*command, **options):
+    process = await asyncio.create_subprocess_exec(*command, **options)
+    try:
+        yield process
+    finally:
+        if process.returncode is None:
+            process.terminate()
+        await process.wait()
 
 
 @dataclass

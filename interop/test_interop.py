@@ -2,7 +2,6 @@ import asyncio
 import json
 import re
 import time
-from contextlib import asynccontextmanager
 from random import Random
 
 import pytest
@@ -12,23 +11,12 @@ from humpgate.simulators.plant.readings import CoilsCrossed, Passage, RadarReadi
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.wire.field import FieldUnits
 from humpgate.simulators.wire.ports import free_port
-from interop.conftest import HUMPGATE, finish
+from interop.conftest import HUMPGATE, finish, running
 from tests.support import eventually, ore_yard
 
 pytestmark = pytest.mark.asyncio(loop_scope="session")
 ROOT = "humpgate/interop"
 CUTS_PER_POSITION = 2
-
-
-@asynccontextmanager
-async def running(*command, **options):
-    process = await asyncio.create_subprocess_exec(*command, **options)
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            process.terminate()
-        await process.wait()
 
 
 async def announce(yard, user, arrival):

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -20,3 +21,12 @@ Departures = Annotated[
         "--departure", metavar="NAME=SIZE", help="Change one size of the plant. Repeat it for more."
     ),
 ]
+By = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Who gives it, for the journal. By default your user name.")
+]
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask first. Only a terminal is ever asked.")]
+
+
+def confirm(question: str, *, yes: bool) -> None:
+    if not yes and sys.stdin is not None and sys.stdin.isatty():
+        typer.confirm(question, abort=True, err=True)

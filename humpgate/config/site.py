@@ -12,7 +12,7 @@ from humpgate.config.equipment.signals import Signal
 from humpgate.config.hump import Hump
 from humpgate.config.locomotive import Locomotive
 from humpgate.config.position import Position
-from humpgate.config.service import Journal, Monitoring
+from humpgate.config.service import Journal, Monitoring, Operator, Sparkplug
 from humpgate.config.stock import RetarderType, WagonType
 
 
@@ -38,6 +38,10 @@ class Site(Section):
     """The record of every input and decision."""
     monitoring: Monitoring = Field(default_factory=Monitoring)
     """Metrics and health over HTTP."""
+    operators: dict[Name, Operator] = Field(default_factory=dict)
+    """Who may act from the dashboard, by name. With none, it is read-only."""
+    sparkplug: Sparkplug = Field(default_factory=Sparkplug)
+    """The names under which `humpgate sparkplug` publishes."""
     safety: Safety = Field(default_factory=Safety)
     """Limits that hold at every position."""
     plcs: dict[Name, Plc] = Field(min_length=1)

@@ -93,13 +93,13 @@ ALARMS = {
         "The DS-2 unit gives no fresh data.",
         "Cuts are followed by radar, or else by dead reckoning with the permit dropped.",
         "Check the unit, its power and its link.",
-        effect_of=("broker-lost",),
+        effect_of=("modbus-lost", "broker-lost"),
     ),
     "radar-lost": Alarm(
         "The radar gives no fresh data, or reports a fault.",
         "Cuts are followed by wheel sensors and dead reckoning. Without wheel sensors the permit is dropped.",
         "Check the radar, its power and its link.",
-        effect_of=("broker-lost",),
+        effect_of=("modbus-lost", "broker-lost"),
     ),
     "sensor-failing": Alarm(
         "A wheel sensor fails its self-test, or a sensor keeps missing cuts.",
@@ -126,7 +126,7 @@ ALARMS = {
         _HOLDS,
         "Check the valves, and that the PLC program obeys StageCommand.",
         drops_permit=True,
-        effect_of=("plc-lost", "retarder-fault", "air-low"),
+        effect_of=("plc-lost", "plc-stopped", "retarder-fault", "air-low"),
     ),
     "air-low": Alarm(
         "The air supply is below its limit, or falling towards it.",
@@ -214,11 +214,16 @@ ALARMS = {
         "No announcements or MQTT sensor data arrive. Results and alarms wait for its return.",
         "Check the broker and its network. `humpgate probe` names the fault.",
     ),
+    "modbus-lost": Alarm(
+        "No unit on a Modbus line answers.",
+        "Its sensors give no data. A position that has no others drops its permit.",
+        "Check the line's cable, converter and power. `humpgate probe` names the fault.",
+    ),
     "hump-conflict": Alarm(
         "A catch-up, or a switch without time to throw, is predicted.",
         "The hump is slowed or stopped.",
         "Watch the cuts concerned. Humping resumes when the way is clear.",
-        effect_of=("cut-stopped", "catch-up", "ds2-lost", "radar-lost", "plc-lost"),
+        effect_of=("cut-stopped", "catch-up", "plc-lost"),
     ),
     "cut-astray": Alarm(
         "A switch did not lie as a cut's route needs.",
@@ -229,7 +234,11 @@ ALARMS = {
         "The locomotive lost its permit, its link or its speed signal.",
         "The train is brought to a controlled stop.",
         "Restore what was lost; the detail says which.",
-        effect_of=("plc-lost",),
+        effect_of=(
+            *("plc-lost", "plc-stopped", "plc-node", "overload", "planned-change", "queue-unsettled"),
+            *("air-low", "retarder-fault", "valves-not-following"),
+            *("ds2-lost", "radar-lost", "sensors-blind", "catch-up", "cut-stopped", "unknown-occupancy"),
+        ),
     ),
 }
 

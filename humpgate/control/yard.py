@@ -87,7 +87,7 @@ class Yard:
                     self._positions[alarm.subject].acknowledge(alarm.kind, event.t)
                     return [self._positions[alarm.subject]]
             case events.AlarmShelved():
-                refusal = refusal_to_shelve(event.alarm, [*self._positions, *self._air])
+                refusal = refusal_to_shelve(event.alarm, [*self._positions, *self._air, *self._site.modbus])
                 self._reply(event.id, refusal)
                 if refusal is None:
                     self._alarms.shelve(event.alarm, event.until, event.t)

@@ -99,6 +99,9 @@ class Housekeeping:
         broker = health.links["mqtt"]
         if health.state != "starting":
             self._report("broker-lost", not broker.up, broker.detail)
+            for key, line in health.links.items():
+                if key.startswith("modbus."):
+                    self._report("modbus-lost", not line.up, line.detail, key.removeprefix("modbus."))
         self._report("journal-failed", bool(failure := self._disk_failure()), failure)
         offset = time.time() - time.monotonic()
         if count % ROUNDS_PER_NOTE == 0 or abs(offset - self._unix_offset_s) > CLOCK_STEP_S:
@@ -111,10 +114,10 @@ class Housekeeping:
         if count and count % ROUNDS_PER_NOTE == 0:
             self.note_performance(now)
 
-    def _report(self, kind: str, active: bool, detail: str) -> None:
-        if active != (kind in self._troubles):
-            self._troubles ^= {kind}
-            self._loop.handle(Trouble(time.monotonic(), kind, active, detail=detail))
+    def _report(self, kind: str, active: bool, detail: str, subject: str = "") -> None:
+        if active != (f"{subject}.{kind}" in self._troubles):
+            self._troubles ^= {f"{subject}.{kind}"}
+            self._loop.handle(Trouble(time.monotonic(), kind, active, subject, detail))
 
     def _status(self) -> dict[str, Any]:
         health = self._health

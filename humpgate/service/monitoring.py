@@ -12,6 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from humpgate.config.service import Monitoring
+from humpgate.control.alarms import ALARMS, Priority
 from humpgate.service.health import Health
 from humpgate.service.payloads import GatewayState, Metrics, Role
 
@@ -36,6 +37,11 @@ class _Figures(Collector):
             "link_up", "1 while it works.", "link", {key: link.up for key, link in health.links.items()}
         )
         yield _gauge("alarm_active", "1 for each active alarm.", "alarm", dict.fromkeys(health.alarms, 1))
+        shown = [
+            ALARMS[alarm.kind].priority for alarm in health.alarms.values() if alarm.shelved_until is None
+        ]
+        priorities = {priority: shown.count(priority) for priority in get_args(Priority)}
+        yield _gauge("alarms", "Active alarms that are not shelved.", "priority", priorities)
         permits = {name: state.permit for name, state in health.positions.items()}
         yield _gauge("permit", "1 while it may take another cut.", "position", permits)
         errors = {name: result.error_mps for name, result in health.last_results.items()}

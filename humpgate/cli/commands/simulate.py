@@ -19,6 +19,7 @@ def simulate(
         Path | None,
         typer.Option(metavar="FILE", help="A hump's first train. By default cuts.csv beside the site file."),
     ] = None,
+    drills: Annotated[bool, typer.Option("--drills", help="Obey `humpgate inject`.")] = False,
     as_json: AsJson = False,
     quirk: Annotated[
         list[str] | None,
@@ -50,6 +51,13 @@ def simulate(
 
     run_until_signalled(
         lambda stop: simulate_site(
-            site, stop, show, seed=seed, heed_permit=not ignore_permit, train=train, quirks=quirks
+            site,
+            stop,
+            show,
+            seed=seed,
+            heed_permit=not ignore_permit,
+            train=train,
+            quirks=quirks,
+            drills=drills,
         )
     )

@@ -43,6 +43,10 @@ class Mqtt(Login):
     """A broker that takes longer to answer counts as lost."""
     dashboard_login: Login | None = None
     """The dashboard's login, so that it needs no right to publish. Left out, it uses the gateway's."""
+    operator_login: Login | None = None
+    """The login of the operator's commands and the dashboard's actions. Left out, they use the gateway's."""
+    sparkplug_login: Login | None = None
+    """The login of `humpgate sparkplug`. Left out, it uses the gateway's."""
     simulator_login: Login | None = None
     """Simulators only: the login of the simulated sensors, where the gateway's may not publish as one."""
 

@@ -25,10 +25,11 @@ log = structlog.get_logger()
 
 
 class Will(NamedTuple):
-    """Published by the broker, retained, when the link ends in any way but a cancelled `run`."""
+    """Published by the broker when the link ends in any way but a cancelled `run`."""
 
     topic: str
     payload: bytes | str
+    retain: bool = True
 
 
 Handler = Callable[[Message], None]
@@ -41,17 +42,23 @@ class MqttLink:
     same link: give traffic that must not wait a link of its own.
     """
 
-    def __init__(self, settings: Mqtt, name: str, will: Will | None = None) -> None:
-        """Raises InputError when a secret or certificate is missing."""
+    def __init__(
+        self,
+        settings: Mqtt,
+        name: str,
+        will: Will | Callable[[], Will] | None = None,
+        identifier: str | None = None,
+    ) -> None:
+        """A function gives each connection its own will. Raises InputError for a missing secret or file."""
         self.counters: Counter[str] = Counter()
         self.lacks: set[Feature] = set()
         """The optional features that the broker was found to lack. The link does without them."""
         password = settings.password.read() if settings.password else None
         self.access = Access(settings, password, settings.tls_context())
         # Kept across reconnects, so that an old connection's will cannot come after a new one's words.
-        self._identifier = f"humpgate-{name}-{secrets.token_hex(4)}"
+        self._identifier = identifier or f"humpgate-{name}-{secrets.token_hex(4)}"
         self._plain_identifier = plain_identifier()
-        self._will = will
+        self._will: Callable[[], Will | None] = will if callable(will) else lambda: will
         self._used: set[Feature] = set()
         self._logged: set[Feature] = set()
         self._tried_at = -math.inf
@@ -138,9 +145,10 @@ class MqttLink:
 
     async def _connect(self) -> None:
         will = None
-        if self._will and "will" not in self.lacks:
+        if (words := self._will()) and "will" not in self.lacks:
+            topic, payload, retain = words
             will = aiomqtt.Will(
-                *self._will, qos=int("qos" not in self.lacks), retain="retain" not in self.lacks
+                topic, payload, qos=int("qos" not in self.lacks), retain=retain and "retain" not in self.lacks
             )
         identifier = self._plain_identifier if "long ids" in self.lacks else self._identifier
         session = Session(self.access, identifier, will, self._dispatch)
@@ -183,7 +191,7 @@ class MqttLink:
         if time.monotonic() - self._tried_at < TRIALS_EVERY_S:
             return False
         wildcard = next(("/".join(pattern) for pattern, _ in self._wildcards), None)
-        will_topic = self._will.topic if self._will else None
+        will_topic = will.topic if (will := self._will()) else None
         found = await find_lacks(self.access, self._identifier, will_topic, wildcard, self._used)
         if found is None:
             return False

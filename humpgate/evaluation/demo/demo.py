@@ -4,10 +4,14 @@ import asyncio
 import itertools
 import json
 import logging
+import os
 import re
+import secrets
+import shlex
 import tempfile
 from collections.abc import Callable
-from contextlib import AsyncExitStack, ExitStack
+from contextlib import AsyncExitStack, ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 from humpgate.config.errors import JobError
@@ -25,6 +29,11 @@ from humpgate.simulators.wire.rows import Truth
 
 LONGEST_WAIT_S = 180.0
 
+_PASSWORD_FILE = "demo.password"
+_OPERATOR = f"""
+[operators.demo]  # may log in to the dashboard
+password = {{ file = "{_PASSWORD_FILE}" }}
+"""
 _ADDRESS = re.compile(re.escape(LOOPBACK) + r":\d+")
 
 
@@ -38,10 +47,17 @@ def run_demo(template: str, *, cuts: int | None, seed: int, keep: Path | None, a
             )
             copy_template(template, directory)
             site_file = directory / "site.toml"
-            site_file.write_text(on_free_ports(read_site_text(site_file)), encoding="utf-8")
+            site_file.write_text(on_free_ports(read_site_text(site_file)) + _OPERATOR, encoding="utf-8")
+            _make_password(directory / _PASSWORD_FILE)
             await _show(site_file, stop, cuts, seed, as_json)
 
     run_until_signalled(main)
+
+
+def _make_password(path: Path) -> None:
+    """One that is there already is kept."""
+    with suppress(FileExistsError), open(path, "x", opener=partial(os.open, mode=0o600)) as file:
+        print(secrets.token_hex(6), file=file)
 
 
 def on_free_ports(site_text: str) -> str:
@@ -59,7 +75,9 @@ async def _show(site_file: Path, stop: asyncio.Event, cuts: int | None, seed: in
     async with AsyncExitStack() as stack:
         start = stack.enter_async_context
         broker = await start(Broker(site.mqtt))
-        simulators = await start(child(site_file.parent, "simulate", site_file, f"--seed={seed}", "--json"))
+        simulators = await start(
+            child(site_file.parent, "simulate", site_file, f"--seed={seed}", "--json", "--drills")
+        )
 
         async def run_gateway() -> None:
             # Any sooner, and the demo would open with an alarm.
@@ -70,9 +88,16 @@ async def _show(site_file: Path, stop: asyncio.Event, cuts: int | None, seed: in
         if as_json:
             await until_first(*jobs, _pass_results(watcher, cuts, _print_json))
             return
-        dashboard = await start(child(site_file.parent, "dashboard", site_file, "--port=0"))
+        dashboard = await start(child(site_file.parent, "dashboard", site_file, "--port=0", "--drills"))
         view.say(f"Simulated site {site.site}, braked by a real gateway over Modbus, MQTT and OPC UA.")
         view.say((await anext(dashboard.lines(), b"The dashboard did not start.")).decode().strip())
+        password = site.operators["demo"].password.read()
+        view.say(f"To act there and to inject faults, log in as demo with the password {password}")
+        if site.hump is None:
+            view.say("To load, hold and end trains too: humpgate demo --site hump")
+        else:
+            view.say(f"A cut list to load: {site_file.with_name('cuts.csv')}")
+        view.say(f"In another terminal: humpgate status {shlex.quote(str(site_file))}")
         view.say(f"Watch its topics: mosquitto_sub -h {LOOPBACK} -p {broker.port} -t 'humpgate/#' -v")
         view.say("'exit' is the gateway's estimate; 'error' is the true exit less the target.\n")
         await until_first(*jobs, dashboard.watch(), view.run(), _pass_results(watcher, cuts, view.add))

@@ -74,7 +74,7 @@ class CommandIntake:
                 problem = f"too many commands; send at most {RATE_PER_S} a second"
         if self._refusing.take(now):
             self.counters["refused"] += 1
-            self._refuse(_id_of(message), problem if isinstance(problem, str) else _explain(problem))
+            self._refuse(_id_of(message), problem if isinstance(problem, str) else explain_refusal(problem))
         else:
             self.counters["unanswered"] += 1
 
@@ -93,7 +93,7 @@ def _id_of(message: Message) -> str | None:
     return str(found) if isinstance(found, str | int) and len(str(found)) <= MAX_ID_LENGTH else None
 
 
-def _explain(error: ValidationError) -> str:
+def explain_refusal(error: ValidationError) -> str:
     problems = error.errors(include_url=False, include_input=False, include_context=False)
     # A list whose items are all wrong is also called too short, which misleads.
     inner = {problem["loc"][:1] for problem in problems if len(problem["loc"]) > 1}

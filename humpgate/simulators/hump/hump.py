@@ -103,6 +103,11 @@ class TrueHump:
             self._site, [each[0] for each in self._cuts], self._cuts[0][1], conditions, rng, t
         )
 
+    def reroute(self, cuts: Sequence[ListedCut]) -> None:
+        """Set the switches by a corrected list, for the cuts that have not separated."""
+        ways = {cut.id: self.ways[cut.track] for cut in cuts}
+        self._cuts = [(cut, ways.get(cut.id, way), front_m) for cut, way, front_m in self._cuts]
+
     def write(self, name: str, value: float) -> None:
         self.switches.write(name, value)
         if self.train:

@@ -1,6 +1,7 @@
 """The yard's dispatcher: sends the gateway commands over MQTT and waits for its replies."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
 
 from pydantic import ValidationError
@@ -8,7 +9,7 @@ from pydantic import ValidationError
 from humpgate.config.site import Site
 from humpgate.control import decisions
 from humpgate.drivers.mqtt.link import Message, MqttLink
-from humpgate.service.broker.commands import Command
+from humpgate.service.broker.commands import Command, ListTrain
 from humpgate.service.broker.topics import COMMANDS, PUBLICATIONS, site_root
 from humpgate.service.payloads import Reply
 
@@ -19,8 +20,19 @@ class Dispatcher:
     def __init__(self, site: Site) -> None:
         self._root = site_root(site.site)
         self._waiting: dict[str | None, asyncio.Future[Reply]] = {}
+        self._overheard: tuple[ListTrain, Callable[[ListTrain], None]] | None = None
         self.link = MqttLink(site.mqtt, "dispatcher")
         self.link.subscribe(self._root + PUBLICATIONS[decisions.Reply].path, self._hear, qos=1)
+
+    def overhear_trains(self, accepted: Callable[[ListTrain], None]) -> None:
+        """Hear of each list that the gateway takes from someone else. Call before `run`."""
+
+        def hear(message: Message) -> None:
+            with suppress(ValidationError):
+                train = ListTrain.model_validate_json(message.payload)
+                self._overheard = None if train.id in self._waiting else (train, accepted)
+
+        self.link.subscribe(self._root + "cmd/train", hear, qos=1)
 
     async def run(self) -> None:
         await self.link.run()
@@ -39,4 +51,8 @@ class Dispatcher:
     def _hear(self, message: Message) -> None:
         with suppress(ValidationError, KeyError):
             reply = Reply.model_validate_json(message.payload)
+            if self._overheard and self._overheard[0].id == reply.id:
+                (train, accepted), self._overheard = self._overheard, None
+                if reply.ok:
+                    accepted(train)
             self._waiting.pop(reply.id).set_result(reply)

@@ -16,6 +16,7 @@ from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.wire.arrivals import Arrivals
 from humpgate.simulators.wire.broker import Broker, broker_answers
 from humpgate.simulators.wire.dispatcher import Dispatcher
+from humpgate.simulators.wire.drills import Drills
 from humpgate.simulators.wire.quirks import Quirks
 from humpgate.simulators.wire.rig import Rig
 from humpgate.simulators.wire.rows import Truth
@@ -49,6 +50,7 @@ async def simulate_site(
     heed_permit: bool = True,
     train: ListTrain | None = None,
     quirks: Quirks | None = None,
+    drills: bool = False,
 ) -> None:
     async with AsyncExitStack() as stack:
         if not await broker_answers(site.mqtt):
@@ -64,7 +66,8 @@ async def simulate_site(
         log.info(
             "simulating; cuts come while a gateway permits" if heed_permit else "simulating", site=site.site
         )
-        await until_first(stop.wait(), rig.run(), dispatcher.run(), traffic.run())
+        faults = [Drills(rig).run()] if drills else []
+        await until_first(stop.wait(), rig.run(), dispatcher.run(), traffic.run(), *faults)
 
 
 class _Scorer:

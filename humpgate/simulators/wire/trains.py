@@ -8,6 +8,7 @@ import structlog
 
 from humpgate.config.hump import WANTED_SPEED
 from humpgate.service.broker.commands import ListTrain, ReportFreeLength
+from humpgate.service.runner import until_first
 from humpgate.simulators.hump.crest import DrivenTrain
 from humpgate.simulators.hump.hump import TrueHump
 from humpgate.simulators.hump.trains import draw_train
@@ -23,7 +24,10 @@ log = structlog.get_logger()
 
 
 class Trains:
-    """The first train is the given one, if any. The others are drawn from the site's traffic statistics."""
+    """The first train is the given one, if any. The others are drawn from the site's traffic statistics.
+
+    Once an operator ends a train or lists a new one, only the trains that are listed come.
+    """
 
     def __init__(
         self, rig: Rig, dispatcher: Dispatcher, seed: int, first: ListTrain | None, *, heed_permit: bool
@@ -35,23 +39,58 @@ class Trains:
         self._signals = {signal.name: signal for signal in rig.site.signals()}
         # Where no node tells the driver a speed, or no gateway is in charge, he keeps to a safe one.
         self._unaided = not heed_permit or (rig.site.locomotive is None and WANTED_SPEED not in self._signals)
+        self._present = ""
+        self._listed: asyncio.Queue[ListTrain] = asyncio.Queue()
+        self._operator_leads = asyncio.Event()
+        dispatcher.overhear_trains(self._on_listed)
         rig.observers.append(self._step)
 
     async def run(self) -> None:
+        await until_first(self._draw_trains(), self._operator_leads.wait())
+        await until_first(self._bring_listed_trains(), self._tend_slope_for_ever())
+
+    def _on_listed(self, train: ListTrain) -> None:
+        if train.id == self._present:
+            self.hump.reroute(train.cuts)
+        elif train.cuts:
+            self._listed.put_nowait(train)
+        if train.id != self._present or not train.cuts:
+            self._operator_leads.set()
+
+    async def _bring_listed_trains(self) -> None:
+        while True:
+            await self._bring(await self._listed.get())
+
+    async def _tend_slope_for_ever(self) -> None:
+        while True:
+            await self._tend_slope()
+
+    async def _tend_slope(self) -> None:
+        await asyncio.sleep(LOOK_EVERY_S)
+        self.hump.clear_stalled(self._rig.plant.now - PUSHED_CLEAR_AFTER_S)
+        while self.hump.tally.incidents:
+            incident = self.hump.tally.incidents.pop(0)
+            log.warning(incident.kind, cut=incident.cut, where=incident.where)
+
+    async def _bring(self, train: ListTrain) -> None:
+        self._present = train.id
+        self.hump.bring(train.cuts, self._rig.plant.now, driven=self._unaided)
+        for track in self.hump.make_room(train.cuts):
+            free_m = self.hump.tracks[track].free_length_m
+            await self._dispatcher.send(
+                ReportFreeLength(id=f"clear-{track}", track=track, free_length_m=free_m)
+            )
+
+    async def _draw_trains(self) -> None:
         site, rng = self._rig.site, Random(f"{self._seed}/trains")
         for number in itertools.count(1):
             train = self._first if number == 1 else None
             train = train or ListTrain(id=f"s{self._seed}-t{number}", cuts=draw_train(site, rng))
-            for track in self.hump.make_room(train.cuts):
-                free_m = self.hump.tracks[track].free_length_m
-                await self._dispatcher.send(
-                    ReportFreeLength(id=f"clear-{track}", track=track, free_length_m=free_m)
-                )
+            await self._bring(train)
             await self._hump(train)
 
     async def _hump(self, train: ListTrain) -> None:
         hump, tally = self.hump, self.hump.tally
-        hump.bring(train.cuts, self._rig.plant.now, driven=self._unaided)
         while self._heed_permit and not all(map(self._rig.permitted, self._rig.site.positions)):
             await asyncio.sleep(LOOK_EVERY_S)
         while not ((reply := await self._dispatcher.send(train)) and reply.ok):
@@ -61,11 +100,7 @@ class Trains:
             await asyncio.sleep(10 * LOOK_EVERY_S)
         log.info("humping", train=train.id, cuts=len(train.cuts))
         while hump.humping:
-            await asyncio.sleep(LOOK_EVERY_S)
-            hump.clear_stalled(self._rig.plant.now - PUSHED_CLEAR_AFTER_S)
-            while tally.incidents:
-                incident = tally.incidents.pop(0)
-                log.warning(incident.kind, cut=incident.cut, where=incident.where)
+            await self._tend_slope()
         while not hump.at_rest:
             await asyncio.sleep(LOOK_EVERY_S)
         hardest_mps = round(max(tally.couplings_mps, default=0), 2)

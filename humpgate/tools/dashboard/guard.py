@@ -2,6 +2,7 @@
 
 import ipaddress
 from collections.abc import Collection
+from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
@@ -37,6 +38,28 @@ def only_known_hosts(names: Collection[str]) -> Middleware:
                 text="The dashboard does not answer to this host name. "
                 "Use its IP address, or start it with --allow-host NAME.\n"
             )
+        return await handler(request)
+
+    return check
+
+
+def only_own_page(names: Collection[str]) -> Middleware:
+    """Browsers say which site a request comes from. A proxy may change `Host`, so its names count too."""
+    known = {name.lower().rstrip(".") for name in names}
+
+    def is_foreign(request: web.Request) -> bool:
+        if (site := request.headers.get("Sec-Fetch-Site")) is not None:
+            return site != "same-origin"
+        try:
+            origin = urlsplit(request.headers.get("Origin", f"//{request.host}"))
+        except ValueError:
+            return True
+        return origin.netloc != request.host and origin.hostname not in known
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if request.method not in ("GET", "HEAD") and is_foreign(request):
+            raise web.HTTPForbidden(text="Only the dashboard's own page may ask this.")
         return await handler(request)
 
     return check

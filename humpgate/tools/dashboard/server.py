@@ -15,12 +15,13 @@ from aiohttp import web
 from humpgate.config.errors import InputError, JobError
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import MqttLink
-from humpgate.service.broker.topics import site_root
 from humpgate.service.runner import run_until_signalled, until_first
 from humpgate.tools.dashboard import guard
+from humpgate.tools.dashboard.actions import MAX_UPLOAD_BYTES, Actions, Drills
 from humpgate.tools.dashboard.board import Board
 from humpgate.tools.dashboard.drawing import describe_site
-from humpgate.tools.dashboard.feed import SHOWN, Feed
+from humpgate.tools.dashboard.feed import Feed
+from humpgate.tools.operating.picture import Picture
 
 STATIC = Path(__file__).parent / "static"
 # Not from the system's table, which on some machines calls a script plain text.
@@ -29,24 +30,30 @@ IDLE_CONNECTION_S = 30
 
 
 class Dashboard:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, drills: Drills | None = None) -> None:
         self._board = Board()
-        self._feed = Feed(site, self._board)
+        self.picture = Picture(site)
+        self._feed = Feed(self.picture, self._board)
+        self._actions = Actions(self.picture, drills) if site.operators else None
         self._start = secrets.token_hex(8)
         """Tells a page that revisions began anew, and that the site may differ."""
-        self._drawing = describe_site(site) | {"start": self._start}
+        self._drawing = describe_site(site) | {"start": self._start, "faults": drills and drills.titles}
         self._files = {
             path.name: path.read_bytes() for path in STATIC.iterdir() if path.suffix in CONTENT_TYPES
         }
         self.link = MqttLink(site.mqtt.with_login(site.mqtt.dashboard_login), "dashboard")
-        self.link.on_change(self._feed.on_link)
-        for topic in SHOWN:
-            self.link.subscribe(site_root(site.site) + topic.filter, self._feed.on_message, topic.qos)
+        self.picture.follow(self.link, traces=True)
+        self.links = [self.link, *([self._actions.link] if self._actions else [])]
+
+    async def run(self) -> None:
+        await until_first(*(link.run() for link in self.links))
 
     @asynccontextmanager
     async def serve(self, host: str, port: int, host_names: Collection[str] = ()) -> AsyncIterator[str]:
         """Gives the page's address."""
-        app = web.Application(middlewares=[guard.only_known_hosts([host, *host_names])])
+        guards = [guard.only_known_hosts([host, *host_names]), guard.only_own_page(host_names)]
+        app = web.Application(middlewares=guards, client_max_size=MAX_UPLOAD_BYTES)
+        app.add_routes(self._actions.routes() if self._actions else [])
         app.on_response_prepare.append(guard.add_headers)
         routes = {"/site": self._site, "/changes": self._changes, "/{name:.*}": self._file}
         app.add_routes(web.get(path, handler) for path, handler in routes.items())
@@ -80,15 +87,16 @@ class Dashboard:
             since = int(request.query.get("since", 0))
         except ValueError:
             raise web.HTTPBadRequest(text="since must be a revision number\n") from None
+        self._feed.conclude()
         chosen = f"curves/{request.query.get('position')}"
         changes = self._board.changes(since, lambda key: key == chosen or not key.startswith("curves/"))
         about = {
             "start": self._start,
             "revision": self._board.revision,
             "now": time.monotonic(),
-            "heard": self._feed.heard_at,
-            "broker": {"up": self.link.up, "detail": self.link.detail},
-            "ignored": self._feed.ignored,
+            "heard": self.picture.heard_at,
+            "stale": self.picture.staleness(),
+            "ignored": self.picture.ignored,
         }
         return web.json_response(text=f'{{"about":{json.dumps(about)},"changes":{changes}}}')
 
@@ -106,11 +114,13 @@ async def _listen(server: web.Server, host: str, port: int) -> asyncio.Server:
         ) from None
 
 
-def run_dashboard(site: Site, host: str, port: int, host_names: Collection[str]) -> None:
+def run_dashboard(
+    site: Site, host: str, port: int, host_names: Collection[str], drills: Drills | None = None
+) -> None:
     async def main(stop: asyncio.Event) -> None:
-        dashboard = Dashboard(site)
+        dashboard = Dashboard(site, drills)
         async with dashboard.serve(host, port, host_names) as address:
             print(f"Dashboard: {address}", flush=True)
-            await until_first(stop.wait(), dashboard.link.run())
+            await until_first(stop.wait(), dashboard.run())
 
     run_until_signalled(main)

@@ -26,7 +26,7 @@ _COLUMNS = [
 _SHORT_OF_AIM_MPS = 0.05
 
 
-def print_plan(site: Site, cuts: Sequence[FollowedCut], *, as_json: bool) -> None:
+def print_plan(site: Site, cuts: Sequence[FollowedCut], *, as_json: bool, warn: bool = True) -> None:
     """Warnings go to standard error."""
     rows = [asdict(cut.summary(cuts[0].separation_t)) for cut in cuts]
     if as_json:
@@ -39,8 +39,8 @@ def print_plan(site: Site, cuts: Sequence[FollowedCut], *, as_json: bool) -> Non
             [Findings("plan", f"Plan for site {site.site}", _COLUMNS, rows, _notes(site, cuts))],
             as_json=False,
         )
-    for cut in cuts:
-        for warning in _warnings(cut):
+    for cut in cuts if warn else ():
+        for warning in warnings_about(cut):
             print(f"warning: cut {cut.id}: {warning}", file=sys.stderr)
 
 
@@ -56,7 +56,7 @@ def _notes(site: Site, cuts: Sequence[FollowedCut]) -> list[str]:
     return notes
 
 
-def _warnings(cut: FollowedCut) -> Iterator[str]:
+def warnings_about(cut: FollowedCut) -> Iterator[str]:
     if cut.choice is None:
         return
     limit, forecast = cut.choice.limit, cut.choice.forecast

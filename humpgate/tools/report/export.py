@@ -27,6 +27,8 @@ def _cell(cut: Cut, name: str) -> str | float:
     if name in ("entered_at", "exited_at"):
         moment = datetime.fromtimestamp(cut.unix_s + value - cut.result.exited_at, UTC)
         return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    if value is None:
+        return ""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, tuple):

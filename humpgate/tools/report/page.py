@@ -4,9 +4,12 @@ from pathlib import Path
 
 from humpgate.service import VERSION
 from humpgate.tools.report.accuracy import accuracy_section, rms, scored
-from humpgate.tools.report.alarms import alarms_section
 from humpgate.tools.report.latency import latency_section
 from humpgate.tools.report.markup import NOTHING, Markup, duration, figures, flag, moment, note, tag
+from humpgate.tools.report.measurement import measurement_section
+from humpgate.tools.report.operation.alarm_rate import USUAL_LIMIT, alarm_rate_section, rate_words
+from humpgate.tools.report.operation.alarms import alarms_section
+from humpgate.tools.report.operation.commands import commands_section
 from humpgate.tools.report.retarders import retarders_section
 from humpgate.tools.report.shift import Shift
 from humpgate.tools.report.soak import soak_section
@@ -29,7 +32,10 @@ def report_page(shift: Shift, verdict: Verdict | None) -> str:
         accuracy_section(shift),
         worst_section(shift),
         retarders_section(shift),
+        measurement_section(shift),
+        alarm_rate_section(shift.alarms, shift.running_s),
         alarms_section(shift.alarms),
+        commands_section(shift.given),
         latency_section(shift.timing),
     ]
     style = Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8"))
@@ -60,6 +66,9 @@ def _headline(shift: Shift) -> Markup:
             "RMS error": f"{rms(errors):.3f} m/s" if errors else NOTHING,
             "Stopped or lost": flag(str(troubled)) if troubled else "0",
             "Alarms": str(shift.alarms.times.total()),
+            f"Alarms per ten minutes (limit {USUAL_LIMIT})": rate_words(
+                len(shift.alarms.onsets), shift.running_s
+            ),
             "Gateway runs": str(len(shift.runs)),
         }
     )

@@ -8,12 +8,13 @@ from typing import TypeVar
 
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
-from humpgate.control.decisions import AlarmChanged, CutResult, StagesWanted
-from humpgate.control.events import PlcReport
+from humpgate.control.decisions import AlarmChanged, CutResult, Reply, StagesWanted
+from humpgate.control.events import Commanded, PlcReport
 from humpgate.service.journal.notes import Performance, Stopped
 from humpgate.service.journal.reader import Entry, Part, Run
-from humpgate.tools.report.alarms import AlarmLog
 from humpgate.tools.report.latency import Timing
+from humpgate.tools.report.operation.alarms import AlarmLog
+from humpgate.tools.report.operation.commands import CommandLog
 
 _Item = TypeVar("_Item")
 
@@ -34,6 +35,8 @@ class Shift:
     until: float = math.inf
     first_s: float = math.inf
     last_s: float = -math.inf
+    running_s: float = 0.0
+    """The time in which some gateway ran."""
     runs: list[Run] = field(default_factory=list)
     sites: dict[str, Site] = field(default_factory=dict)
     """By the text of their files."""
@@ -43,6 +46,7 @@ class Shift:
     valve_moves: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Changes of the stage that the PLC reported."""
     alarms: AlarmLog = field(default_factory=AlarmLog)
+    given: CommandLog = field(default_factory=CommandLog)
     timing: Timing = field(default_factory=Timing)
     remarks: list[str] = field(default_factory=list)
 
@@ -82,7 +86,7 @@ def _read_run(shift: Shift, run: Run) -> None:
         if not part.header.continues and part.header.unix_s >= shift.since:
             shift.remarks.append(f"The gateway could not record all that happened before {part.path.name}.")
         for entry in shift.entries(
-            part, CutResult, AlarmChanged, StagesWanted, PlcReport, Performance, Stopped
+            part, CutResult, AlarmChanged, StagesWanted, PlcReport, Performance, Stopped, Commanded, Reply
         ):
             item, inside = entry.item, shift.since <= entry.unix_s < shift.until
             last_s = max(last_s, entry.unix_s)
@@ -91,7 +95,9 @@ def _read_run(shift: Shift, run: Run) -> None:
                 if shift.since <= left_s < shift.until:
                     shift.cuts.append(Cut(item, left_s, run, site))
             elif isinstance(item, AlarmChanged) and entry.unix_s < shift.until:
-                shift.alarms.note(item, entry.unix_s)
+                shift.alarms.note(item, entry.unix_s, site)
+            elif isinstance(item, Commanded | Reply) and inside:
+                shift.given.note(item, entry.unix_s)
             elif isinstance(item, Performance) and inside:
                 shift.timing.note(item, entry.unix_s)
             elif isinstance(item, StagesWanted | PlcReport):
@@ -101,6 +107,7 @@ def _read_run(shift: Shift, run: Run) -> None:
     shift.alarms.end_record(min(last_s, shift.until))
     if last_s >= shift.since and start_s < shift.until:
         shift.runs.append(run)
+        shift.running_s += max(0.0, min(last_s, shift.until) - max(start_s, shift.since, shift.last_s))
         shift.first_s = min(shift.first_s, max(start_s, shift.since))
         shift.last_s = max(shift.last_s, min(last_s, shift.until))
 

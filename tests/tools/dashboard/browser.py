@@ -41,3 +41,11 @@ async def opened(browser, address):
     finally:
         await page.close()
     assert not faults
+
+
+async def log_in(page, name, password):
+    await page.locator("#login button").click()
+    await page.get_by_label("Name").fill(name)
+    await page.get_by_label("Password").fill(password)
+    await page.keyboard.press("Enter")
+    await expect(page.locator("#login")).to_contain_text("Log out")

@@ -17,8 +17,8 @@ from humpgate.service.broker.commands import AnnounceCut
 from humpgate.service.runner import cancel_all
 from humpgate.simulators.wire.dispatcher import Dispatcher
 from tests.service.harness import exit_code
-from tests.support import eventually
-from tests.tools.dashboard.browser import MARKUP, chromium, needs_chromium, opened
+from tests.support import eventually, humpgate
+from tests.tools.dashboard.browser import MARKUP, chromium, log_in, needs_chromium, opened
 
 pytestmark = [needs_chromium, pytest.mark.asyncio(loop_scope="module")]
 
@@ -89,6 +89,21 @@ async def test_an_alarm_shows_with_its_remedy_and_clears(demo):
         await expect(demo.page.locator('[data-position="master"]')).to_contain_text("NO PERMIT")
         await expect(demo.page.locator("#health")).to_contain_text("silent")
     await expect(alarm).to_have_count(0)
+
+
+async def test_a_newcomer_injects_a_fault_and_shelving_its_alarm_restores_no_permit(demo):
+    page, site_file = demo.page, demo.directory / "site.toml"
+    await log_in(page, "demo", (demo.directory / "demo.password").read_text().strip())
+    await page.get_by_role("button", name="Inject a fault").click()
+    await page.locator("[name=fault]").select_option("retarder-fault")
+    await page.locator("[name=position]").select_option("tippler")
+    await page.get_by_label("Seconds").fill("600")
+    await page.keyboard.press("Enter")
+    await expect(page.locator("#verdict")).to_contain_text("Repair the retarder")
+    done = await asyncio.to_thread(humpgate, "shelve", site_file, "tippler.retarder-fault", "--minutes", 5)
+    assert done.returncode == 0, done.stderr
+    await expect(page.locator(".alarm.shelved")).to_contain_text("tippler.retarder-fault")
+    await expect(page.locator("#verdict")).to_contain_text("Repair the retarder")
 
 
 async def test_a_frozen_gateway_shows_stale_until_it_runs_again(demo):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from humpgate.drivers.mqtt.link import Message
 from humpgate.tools.dashboard import curves, feed
 from humpgate.tools.dashboard.board import Board
+from humpgate.tools.operating import picture
 from tests.support import ore_yard
 from tests.tools.dashboard.bench import alarm, metrics, result, state, status, trace
 
@@ -16,11 +17,12 @@ SITE = ore_yard()
 class Fed:
     def __init__(self):
         self.board = Board()
-        self.feed = feed.Feed(SITE, self.board)
+        self.picture = picture.Picture(SITE)
+        feed.Feed(self.picture, self.board)
 
     def hear(self, path, fields, retained=False):
         data = fields if isinstance(fields, bytes) else json.dumps(fields).encode()
-        self.feed.on_message(Message(f"humpgate/ore-yard/{path}", data, retained))
+        self.picture.on_message(Message(f"humpgate/ore-yard/{path}", data, retained))
 
     def shown(self, since=0):
         """Parsed as strictly as a browser would."""
@@ -47,7 +49,7 @@ def test_a_page_gets_only_what_changed_and_only_its_latest_value(fed):
         ("status", b"\xff{"),
         ("status", b"[" * 100_000),
         ("status", b""),
-        status(padding="x" * feed.MAX_PAYLOAD_BYTES),
+        status(padding="x" * picture.MAX_PAYLOAD_BYTES),
         trace(x_m=float("nan")),
         trace(speed_mps=float("inf")),
         trace(x_m=1e300),
@@ -60,7 +62,7 @@ def test_a_page_gets_only_what_changed_and_only_its_latest_value(fed):
 )
 def test_junk_is_counted_and_not_shown(fed, path, fields):
     fed.hear(path, fields)
-    assert (fed.shown(), fed.feed.ignored) == ({}, 1)
+    assert (fed.shown(), fed.picture.ignored) == ({}, 1)
 
 
 @settings(max_examples=60)
@@ -72,14 +74,14 @@ def test_no_value_in_any_field_breaks_the_feed(data):
     value = st.recursive(st.none() | st.integers() | st.floats() | st.text(), st.lists, max_leaves=3)
     fed = Fed()
     fed.hear(path, fields | {data.draw(st.sampled_from(sorted(fields))): data.draw(value)})
-    assert bool(fed.shown()) != bool(fed.feed.ignored)
+    assert bool(fed.shown()) != bool(fed.picture.ignored)
 
 
 def test_stored_metrics_are_no_sign_of_life(fed):
     fed.hear(*metrics(), retained=True)
-    assert fed.feed.heard_at is None
+    assert fed.picture.heard_at is None
     fed.hear(*metrics())
-    assert fed.feed.heard_at is not None
+    assert fed.picture.heard_at is not None
 
 
 def test_a_result_delivered_twice_is_shown_once(fed):
@@ -91,10 +93,10 @@ def test_a_result_delivered_twice_is_shown_once(fed):
 def test_an_alarm_that_ended_while_the_broker_was_away_goes_when_it_is_back(fed):
     fed.hear(*alarm("tippler"))
     fed.hear(*alarm("master"))
-    fed.feed.on_link(False)
+    fed.picture.on_link(False)
     assert len(fed.shown()["alarms"]) == 2
     fed.hear(*alarm("master"), retained=True)
-    fed.feed.on_link(True)
+    fed.picture.on_link(True)
     assert list(fed.shown()["alarms"]) == ["alarms/master.catch-up"]
 
 
@@ -106,8 +108,8 @@ def test_what_is_kept_stays_bounded(fed):
         fed.hear(*trace("master", x_m=number))
     shown = fed.shown()
     assert sum(key.startswith("results/") for key in shown) == feed.MAX_RESULTS
-    assert len(shown["alarms"]) == feed.MAX_ALARMS
-    assert len(shown["alarms"]["alarms/p0.catch-up"]["detail"]) == feed.MAX_TEXT_LENGTH
+    assert len(shown["alarms"]) == picture.MAX_ALARMS
+    assert len(shown["alarms"]["alarms/p0.catch-up"]["detail"]) == picture.MAX_TEXT_LENGTH
     assert len(shown["curves/tippler"]) == curves.MAX_CURVES
     points = shown["curves/master"][0]["points"]
     assert len(points) <= curves.MAX_POINTS

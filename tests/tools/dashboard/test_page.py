@@ -8,9 +8,23 @@ import pytest_asyncio
 from playwright.async_api import expect
 
 from humpgate.config.loader import TEMPLATES, load_site
-from tests.support import ore_yard
-from tests.tools.dashboard.bench import alarm, payload, result, running_bench, state, status, trace
-from tests.tools.dashboard.browser import MARKUP, chromium, needs_chromium, opened
+from tests.control.hump.support import hump_site
+from tests.support import eventually, ore_yard
+from tests.tools.dashboard.bench import (
+    OPERATORS,
+    PASSWORD,
+    SHORT_LIST,
+    alarm,
+    hump,
+    known_alarm,
+    payload,
+    result,
+    running_bench,
+    state,
+    status,
+    trace,
+)
+from tests.tools.dashboard.browser import MARKUP, chromium, log_in, needs_chromium, opened
 
 pytestmark = [needs_chromium, pytest.mark.asyncio(loop_scope="module")]
 
@@ -36,7 +50,9 @@ async def test_each_way_of_losing_the_data_is_named(browser):
         await expect(stale).to_contain_text("The gateway is offline")
         await bench.say(status("offline", gateway="an earlier run"))
         await expect(stale).to_be_hidden()
+        assert await page.locator("[data-action]").count() == 0, "it is read-only by default"
         await bench.broker.stop()
+        await expect(page.locator("#verdict")).to_contain_text("Not known")
         await expect(stale).to_contain_text("No link to the broker")
         await expect(page.locator("#alarms")).to_have_text("Not known.")
         await bench.broker.start()
@@ -100,11 +116,13 @@ async def test_a_hump_shows_its_tracks_its_plan_and_its_locomotive(browser):
         cut |= {"margin_s": -0.4, "free_length_m": 160, "resistance_n_per_kn": 1.3}
         cuts = [cut | {"cut": MARKUP, "status": "rolling"}, cut | {"cut": "2", "status": "waiting"}]
         speeds = {"wanted_mps": 0, "speed_mps": None}
-        hump = payload(train="t1", state="stopped", reason="no permit at upper", free_lengths_m={"12": 160})
+        stopped = payload(
+            train="t1", state="stopped", reason="no permit at upper", free_lengths_m={"12": 160}
+        )
         locomotive = payload(mode="stopping", stop_reason="speed", set_point_mps=0, effort_kn=-90)
         await bench.say(
             ("hump/plan", payload(train="t1", cuts=cuts)),
-            ("hump/state", hump | speeds | {"headwind_mps": 0, "temperature_c": 15}),
+            ("hump/state", stopped | speeds | {"headwind_mps": 0, "temperature_c": 15}),
             ("locomotive", locomotive | speeds | {"mass_t": 300, "wagons": 1}),
         )
         for words in ("stopping: no speed", "stopped: no permit at upper", "160 m free", "1 cut to go"):
@@ -115,3 +133,78 @@ async def test_a_hump_shows_its_tracks_its_plan_and_its_locomotive(browser):
         await expect(page.locator(".way.in-use")).to_have_count(len(bench.site.hump.tracks["12"].route))
         await page.locator('[data-position="yard-12"] .frame').click()
         await expect(page.locator("#curve-note")).to_contain_text("yard-12")
+
+
+async def test_an_operator_works_a_train_and_its_alarms(browser, monkeypatch):
+    monkeypatch.setenv("HUMPGATE_TEST_PASSWORD", PASSWORD)
+    async with watching(browser, hump_site(OPERATORS)) as (bench, page):
+        dialog = page.locator("dialog[open]")
+
+        async def press(*names):
+            for name in names:
+                await page.get_by_role("button", name=name, exact=True).last.click()
+
+        async def sent(**fields):
+            await eventually(lambda: bench.commands)
+            assert (fields | {"by": "night"}).items() <= bench.commands.pop().items() and not bench.commands
+            await expect(dialog).to_have_count(0)
+
+        async def choose_list():
+            file = {"name": "t7.csv", "mimeType": "text/csv", "buffer": SHORT_LIST.encode()}
+            await dialog.locator("[type=file]").set_input_files(file)
+            await press("Show the plan")
+            await expect(page.locator("dialog tbody tr")).to_have_count(2)
+            await expect(dialog).to_contain_text("2 wagons")
+            assert not bench.commands
+
+        await expect(page.locator("#verdict")).to_contain_text("You may hump")
+        await log_in(page, "night", PASSWORD)
+        await bench.say(hump(train=None, state="idle"))
+        await press("Load train")
+        await choose_list()
+        await press("Start humping")
+        await sent(path="cmd/train", id="t7", head_m=bench.site.hump.start_m)
+
+        await bench.say(hump(train="t6"))
+        await press("Correct train")
+        await choose_list()
+        await press("Correct the train")
+        await sent(path="cmd/train", id="t6")
+        await press("Hold")
+        await sent(path="cmd/hold")
+
+        held = state("upper", permit=False, held_by=["main.air-low", "operator"])
+        alarms = known_alarm("main.air-low"), known_alarm("upper.overspeed", acknowledged=True)
+        await bench.say(hump(train="t6", state="stopped", held=f"held by {MARKUP}"), held, *alarms)
+        for words in ("Do not hump", "Check the compressors", MARKUP):
+            await expect(page.locator("#verdict")).to_contain_text(words)
+        await expect(page.locator(".alarm.high .effects")).to_contain_text("overspeed")
+        await press("Acknowledge")
+        await expect(dialog).to_contain_text("may start it")
+        await press("Acknowledge")
+        await sent(path="cmd/ack", alarm="main.air-low")
+        await press("Shelve")
+        await dialog.get_by_label("Reason").fill("leak")
+        await press("Shelve")
+        await sent(path="cmd/shelve", alarm="main.air-low", minutes=60, reason="leak")
+
+        await press("Weather")
+        await dialog.get_by_label("Headwind").fill("-4.5")
+        await press("Set")
+        await sent(path="cmd/weather", headwind_mps=-4.5, temperature_c=15)
+        await press("Free length")
+        await dialog.get_by_label("Free length").fill("80")
+        await press("Set")
+        await sent(path="cmd/track", track="1", free_length_m=80)
+        await press("End train", "End the train")
+        await sent(path="cmd/train", id="t6", cuts=[])
+
+        await press("Resume")
+        await bench.say(status("offline"))
+        await expect(page.locator("#actions button").first).to_be_disabled()
+        await press("Resume")
+        await expect(dialog).to_contain_text("Nothing was sent")
+        await bench.say(status())
+        await expect(page.locator("#stale")).to_be_hidden()
+        await press("Resume")
+        await sent(path="cmd/resume")

@@ -8,8 +8,8 @@ from html.parser import HTMLParser
 import pytest
 
 from humpgate.config.errors import InputError
-from humpgate.control.decisions import AlarmChanged, CutResult, StagesWanted, Trace
-from humpgate.control.events import PlcReport
+from humpgate.control.decisions import AlarmChanged, CutResult, Reply, StagesWanted, Trace
+from humpgate.control.events import AlarmAcknowledged, AlarmShelved, PlcReport
 from humpgate.service.journal.notes import Performance, Stopped
 from humpgate.service.payloads import Spread
 from humpgate.tools.report.command import write_report
@@ -157,6 +157,32 @@ def test_alarms_are_timed_and_an_acknowledgement_is_no_new_alarm(journal):
     assert page.row("air-low")[:3] == ["main (2)", "2", "15.0 s"]
     assert page.row("2026-03-01 06:00:40") == ["main.air-low", "10.0 s, until the record ends", "0.48 MPa"]
     assert "compressors" in page.text
+
+
+def test_the_alarm_rate_stands_beside_its_limit_with_and_without_effects(journal):
+    def raised(t, alarm_id, shelved_until=None):
+        subject, _, kind = alarm_id.partition(".")
+        return t, AlarmChanged(alarm_id, kind, subject, "", True, False, shelved_until)
+
+    records = [raised(10, "tippler.ds2-lost"), raised(11, "trackside.modbus-lost")]
+    records += [raised(20, "master.cut-mismatch", 900.0), raised(700, "master.catch-up"), (1200, Stopped(""))]
+    page, _ = report(write(journal, records))
+    assert page.row("All alarms") == ["4", "▲ 2.00", "1", "3", "1", "2", "1"]
+    assert page.row("Without effects and shelved ones") == ["2", "1.00", "1", "1", "1", "1", "0"]
+
+
+def test_it_says_who_did_what_and_what_was_refused(journal):
+    records = [(5, AlarmAcknowledged(5, "a", "x", by=MARKUP)), (5, Reply("a", False, "no alarm 'x'"))]
+    records += [(9, AlarmShelved(9, "s", "main.air-low", 1809, "leak", by="night")), (9, Reply("s", True))]
+    page, _ = report(write(journal, records))
+    assert page.row("2026-03-01 06:00:05") == [MARKUP, "acknowledged x", "▲ refused no alarm 'x'"]
+    assert page.row("2026-03-01 06:00:09") == ["night", "shelved main.air-low for 30 min: leak", "ok"]
+
+
+def test_weighing_and_doubt_reach_the_page_and_the_csv(journal):
+    page, rows = report(write(journal, [result(10), result(30, weighed=True, exit_sigma_mps=0.02)]))
+    assert ["tippler", "2", "–", "1", "0.020", "0.020"] in page.rows
+    assert [(row["weighed"], row["exit_sigma_mps"]) for row in rows] == [("false", ""), ("true", "0.02")]
 
 
 def test_latency_gives_the_usual_and_the_worst(journal):

@@ -52,4 +52,7 @@ export const figure = (name, value) => html("div", {}, html("dt", {}, name), htm
 /** Whatever is abnormal has a sign and words as well as a colour. */
 export const alarming = (words) => html("span", { class: "flag alarming" }, `▲ ${words}`);
 export const unusual = (words) => html("span", { class: "flag unusual" }, `◆ ${words}`);
+/** Remedies name commands between backticks. */
+export const withCommands = (text) =>
+  text.split("`").map((part, index) => (index % 2 ? html("code", {}, part) : part));
 export const quiet = (words) => html("p", { class: "quiet" }, words);

@@ -7,15 +7,16 @@ const LINK_NAMES = { mqtt: "Broker", plcs: "PLC", modbus: "Modbus" };
 const SENSORS = [
   ["DS-2 units", "ds2_fresh"],
   ["Radars", "radar_fresh"],
+  ["Weighers", "weigher_fresh"],
 ];
 
 export function showSummary(site, live) {
   if (live.staleness())
     return show(byId("summary"), html("dl", { class: "figures" }, figure("Gateway", unusual("not known"))));
-  const { state, role } = live.get("metrics");
+  const { state, role, standby } = live.get("metrics");
   const permits = site.positions.filter(({ name }) => live.state(name)?.permit).length;
   const permitWords = `${permits} of ${site.positions.length}`;
-  const alarms = live.alarms();
+  const alarms = live.alarms().filter((alarm) => !alarm.shelved_until);
   const flag = alarms.every((alarm) => alarm.acknowledged) ? unusual : alarming;
   show(
     byId("summary"),
@@ -24,6 +25,7 @@ export function showSummary(site, live) {
       { class: "figures" },
       figure("Gateway", state === "online" ? state : unusual(state)),
       figure("Role", role === "commanding" ? role : unusual(role)),
+      figure("Standby", standby === "catching-up" ? unusual(standby) : standby),
       figure("Permits", permits === site.positions.length ? permitWords : alarming(permitWords)),
       figure("Alarms", alarms.length ? flag(`${alarms.length} active`) : "none"),
     ),

@@ -9,7 +9,7 @@ import { layOut } from "./tree.js";
 
 // Shares of the width, in per cent.
 const CREST = 11;
-const TRACKS = [78, 93];
+const TRACKS = [71, 92];
 const TOP = 8;
 const SIZE = { height: 24, rail: 15, beam: 13, cut: 7, labels: false };
 const BEND_M = 20;

@@ -59,12 +59,7 @@ export class Live {
     if (this.#failed || !about || seconds() - this.#askedAt > STALE_AFTER_S) {
       return "The dashboard's server does not answer.";
     }
-    if (!about.broker.up) return `No link to the broker${about.broker.detail && `: ${about.broker.detail}`}.`;
-    const status = this.get("status");
-    // A will that an earlier run left behind says nothing about the gateway that we hear now.
-    const gateway = this.get("metrics")?.gateway ?? status?.gateway;
-    if (status?.state === "offline" && status.gateway === gateway) return "The gateway is offline.";
-    if (about.heard === null) return "Nothing has been heard from the gateway.";
+    if (about.stale) return about.stale;
     return this.#now() - about.heard > STALE_AFTER_S ? "The gateway is silent." : null;
   }
 

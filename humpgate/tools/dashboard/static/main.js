@@ -1,14 +1,18 @@
 // Wires the panels to the live data and to the operator's two choices: a position, and the unit of speed.
 
+import { showActions } from "./actions.js";
 import { showAlarms } from "./alarms.js";
 import { showCurve } from "./curve.js";
 import { byId, html, set, show } from "./dom.js";
 import { showErrors } from "./errors.js";
 import { SPEED_UNITS, chooseSpeedUnit, clock, speedUnit } from "./format.js";
 import { showHealth, showSummary } from "./health.js";
+import { showLearned } from "./learned.js";
 import { Live, loadSite } from "./live.js";
 import { showPlan } from "./plan.js";
 import { showResults } from "./results.js";
+import { session } from "./session.js";
+import { showVerdict } from "./verdict.js";
 import { Yard } from "./yard.js";
 
 const TICK_MS = 80;
@@ -20,7 +24,10 @@ const unitButtons = Object.keys(SPEED_UNITS).map((unit) => html("button", { type
 
 // Each panel is drawn again when an entry whose key begins like one of these has changed.
 const PANELS = [
-  [showAlarms, ["alarms"]],
+  [showVerdict, ["verdict"]],
+  [showActions, ["hump/"]],
+  [showAlarms, ["alarm"]],
+  [showLearned, ["positions/"]],
   [showHealth, ["status", "metrics", "positions/"]],
   [showSummary, ["status", "metrics", "positions/", "alarms"]],
   [() => yard.showStates(), ["positions/", "alarms", "results/", "hump/", "locomotive"]],
@@ -90,6 +97,7 @@ addEventListener("hashchange", followChoices);
 document.addEventListener("visibilitychange", tick);
 const resized = new ResizeObserver(() => draw());
 for (const id of ["curve", "errors", "yard"]) resized.observe(byId(id));
+session.begin(live, () => draw());
 followChoices();
 setInterval(tick, TICK_MS);
 live.follow(site, draw);

@@ -6,6 +6,7 @@ import { NOTHING, bareSpeed, count, fixed, speedUnit } from "./format.js";
 const AMPLE_S = 99;
 
 function margin(seconds) {
+  if (seconds === null) return NOTHING;
   if (seconds > AMPLE_S) return `> ${AMPLE_S}`;
   return seconds < 0 ? alarming(fixed(seconds, 1)) : fixed(seconds, 1);
 }
@@ -21,6 +22,10 @@ export function showPlan(site, live) {
   );
   if (!ahead.length)
     return show(byId("plan"), quiet(cuts.length ? "Every cut is on its track." : "No train is listed."));
+  show(byId("plan"), planTable(ahead));
+}
+
+export function planTable(cuts) {
   const unit = speedUnit();
   const columns = [
     ["Cut", null, (cut) => `${cut.status === "rolling" ? "▸ " : ""}${cut.cut}`],
@@ -38,8 +43,5 @@ export function showPlan(site, live) {
     ["Margin", "s", (cut) => margin(cut.margin_s)],
     ["Limit", null, (cut) => cut.limit ?? NOTHING],
   ];
-  show(
-    byId("plan"),
-    table(columns, ahead, (cut) => (cut.status === "rolling" ? "chosen" : null)),
-  );
+  return table(columns, cuts, (cut) => (cut.status === "rolling" ? "chosen" : null));
 }

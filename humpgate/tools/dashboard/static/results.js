@@ -20,10 +20,11 @@ export function showResults(site, live) {
     ["Time", null, (row) => timeOfDay(row.exited_at)],
     ["Position", null, (row) => row.position],
     ["Cut", null, (row) => (row.commanded ? row.cut : `${row.cut} (watched)`)],
-    ["Mass", "t", (row) => fixed(row.mass_t)],
+    ["Mass", "t", (row) => `${row.weighed ? "w " : ""}${fixed(row.mass_t)}`],
     ["Entry", unit, (row) => bareSpeed(row.entry_mps)],
     ["Target", unit, (row) => bareSpeed(row.target_mps)],
     ["Exit", unit, (row) => bareSpeed(row.exit_mps)],
+    ["±", unit, (row) => bareSpeed(row.exit_sigma_mps)],
     ["Error", unit, errorCell],
   ];
   const rows = live.results.slice(0, MOST_ROWS);

@@ -12,7 +12,7 @@ export const shade = (stage, retarder) =>
 export function troubles(name, live) {
   const state = live.state(name);
   if (!state) return [{ grave: false, words: "NO DATA" }];
-  const alarms = live.alarms().filter((alarm) => alarm.subject === name);
+  const alarms = live.alarms().filter((alarm) => alarm.subject === name && !alarm.shelved_until);
   const mode = state.mode !== "automatic" && { grave: false, words: state.mode.toUpperCase() };
   // With the operator at the levers there is never a permit, so the mode says more.
   const manual = state.mode === "manual";
@@ -36,7 +36,8 @@ export class Strip {
       { class: "strip", height: size.height },
       svg("line", { class: "rail", x1: 0, x2: "100%", y1: size.rail, y2: size.rail }),
       size.labels && position.sensors_m.map((place, index) => this.#sensor(place, index + 1)),
-      size.labels && position.radar && svg("text", { x: 2, y: size.rail + 27 }, "radar"),
+      position.weigher_m !== null && this.#weigher(position.weigher_m),
+      size.labels && position.radar && svg("text", { x: 2, y: size.rail - 8 }, "radar"),
       this.retarders.map(({ group }) => group),
     );
   }
@@ -74,7 +75,21 @@ export class Strip {
     ];
   }
 
+  #weigher(place) {
+    const { rail, beam, labels } = this.size;
+    const x = this.#x(place);
+    this.weigher = svg(
+      "g",
+      { class: "weigher" },
+      svg("title", {}, "weigher"),
+      svg("line", { x1: this.#x(place - 0.7), x2: this.#x(place + 0.7), y1: rail, y2: rail }),
+      labels && svg("text", { class: "middle", x, y: rail + beam / 2 + 7 }, "weigher"),
+    );
+    return this.weigher;
+  }
+
   showStages(state) {
+    this.weigher?.classList.toggle("silent", state?.weigher_fresh === false);
     this.retarders.forEach(({ group, stage, label }, index) => {
       set(group, { class: `retarder ${shade(state?.stages[index] ?? 0, this.position.retarders[index])}` });
       show(stage, label(state?.stages[index] ?? "?"));

@@ -4,11 +4,23 @@ import math
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 
+from humpgate.config.site import Site
 from humpgate.control.alarms import ALARMS
 from humpgate.control.decisions import AlarmChanged
+from humpgate.tools.operating.alarm_groups import root_causes
 from humpgate.tools.report.markup import Markup, duration, moment, note, section, table, tag
 
 MOST_LISTED = 200
+_CAUSE_MAY_LAG_S = 3.0
+"""Sensors count as silent before their line counts as lost."""
+
+
+@dataclass(slots=True)
+class Onset:
+    kind: str
+    unix_s: float
+    folded: bool
+    """It came beneath its cause or on the shelf, so it asked for no attention of its own."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,15 +38,27 @@ class AlarmLog:
         """By kind and subject."""
         self.seconds: dict[tuple[str, str], float] = defaultdict(float)
         self.latest: deque[Spell] = deque(maxlen=MOST_LISTED)
+        self.onsets: list[Onset] = []
+        self._fresh: dict[str, Onset] = {}
         self._since = since
         self._active: dict[str, tuple[AlarmChanged, float]] = {}
 
-    def note(self, alarm: AlarmChanged, unix_s: float) -> None:
-        if alarm.active:
-            # A new detail or an acknowledgement is no new alarm.
-            self._active.setdefault(alarm.id, (alarm, unix_s))
-        elif alarm.id in self._active:
+    def note(self, alarm: AlarmChanged, unix_s: float, site: Site) -> None:
+        # A new detail or an acknowledgement is no new alarm.
+        if alarm.active and alarm.id not in self._active:
+            self._active[alarm.id] = alarm, unix_s
+            if unix_s >= self._since:
+                self._note_onset(alarm, unix_s, site)
+        elif not alarm.active and alarm.id in self._active:
             self._close(alarm.id, unix_s, ended=True)
+
+    def _note_onset(self, alarm: AlarmChanged, unix_s: float, site: Site) -> None:
+        self.onsets.append(Onset(alarm.kind, unix_s, folded=alarm.shelved_until is not None))
+        self._fresh = {key: it for key, it in self._fresh.items() if unix_s - it.unix_s < _CAUSE_MAY_LAG_S}
+        self._fresh[alarm.id] = self.onsets[-1]
+        roots = root_causes(site, (active for active, _ in self._active.values()))
+        for key, onset in self._fresh.items():
+            onset.folded |= roots.get(key, key) != key
 
     def end_record(self, unix_s: float) -> None:
         for alarm_id in list(self._active):
@@ -61,6 +85,7 @@ def alarms_section(log: AlarmLog) -> Markup:
                 ", ".join(f"{subject or 'whole site'} ({times})" for (_, subject), times in own.items()),
                 str(total),
                 duration(sum(log.seconds[key] for key in own)),
+                known.priority if known else "",
                 f"{known.cause} {known.remedy}".replace("`", "") if known else "",
             )
         )
@@ -77,7 +102,15 @@ def alarms_section(log: AlarmLog) -> Markup:
     return section(
         "Alarms",
         table(
-            {"Alarm": None, "Where": None, "Times": "", "Active for": "", "Cause and remedy": None}, summary
+            {
+                "Alarm": None,
+                "Where": None,
+                "Times": "",
+                "Active for": "",
+                "Priority": None,
+                "Cause and remedy": None,
+            },
+            summary,
         ),
         tag("h3", "In order" if total <= MOST_LISTED else f"The last {MOST_LISTED} of {total}"),
         table({"Raised, UTC": None, "Alarm": None, "Active for": None, "Detail": None}, spells),
