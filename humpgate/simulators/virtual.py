@@ -114,7 +114,7 @@ class VirtualYard:
             wake = core.next_wake
             if due > now and wake > now:
                 break
-            self._deliver(
+            self.deliver(
                 heapq.heappop(pending)[2] if due <= wake else events.Wake(max(wake, self._core_time))
             )
         self._beats += 1
@@ -201,7 +201,8 @@ class VirtualYard:
                 self.post(events.PlcReport(now, key, plc.auto[key], None, (None,) * count, (False,) * count))
         return plc.stopped
 
-    def _deliver(self, event: events.Event) -> None:
+    def deliver(self, event: events.Event) -> None:
+        """Have the core take an event at once, past `tamper`."""
         if event.t < self._core_time:
             event = replace(event, t=self._core_time)
         self._core_time = event.t

@@ -100,7 +100,7 @@ class _Journal:
         directory.mkdir()
         self._file = self._open()
         bench.on_start = self._restart
-        bench.yard.observers.append(self._record)
+        bench.yard.observers.insert(0, self._record)
 
     def close(self) -> None:
         self._commit()

@@ -3,7 +3,7 @@
 import math
 import pickle
 import traceback
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +15,14 @@ from humpgate.control.core import Core
 from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, Bench, Heard, Outage, Wanted, link_of
 from humpgate.evaluation.soak.shift import Account, Plan, Shift
 from humpgate.service.broker.commands import Command
+from humpgate.service.continuity.memory import Memory
+from humpgate.service.continuity.recall import Recall
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.virtual import VirtualYard
 
 Observer = Callable[[events.Event, list[decisions.Decision]], None]
 _Axle = events.AxlePassed | events.AxleWeighed
+_UNREMARKABLE = (events.RadarSample, events.Wake, events.AxlePassed, events.WeigherAlive)
 _TROUBLES = {DISK: "journal-failed", BROKER: "broker-lost"}
 
 
@@ -41,11 +44,15 @@ class VirtualBench(Bench):
         self.on_start: Callable[[], None] = lambda: None
         self._make_core = make_core
         self._wanted: list[Wanted] = []
-        self._learned: dict[str, str] = {}
+        self._recall = Recall(site, yard.deliver)
+        self._memory = Memory(t=0.0)
+        self._boots: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
+        """Of each position's DS-2 unit."""
         self._units = {(unit.position, unit.kind): unit for units in self.units.values() for unit in units}
         self._unread: dict[tuple[str, str], deque[_Axle]] = {key: deque() for key in self._units}
         yard.tamper = self._tamper
-        yard.observers.append(self._hear)
+        yard.observers.append(self._hear)  # it must stay the last, since it may hand the core more events
 
     @property
     def gateway_runs(self) -> bool:
@@ -67,6 +74,8 @@ class VirtualBench(Bench):
 
     def _begin(self, outage: Outage) -> None:
         if outage.part == GATEWAY:
+            memory, held = self._recall.remember(self.plant.now, learning=True)
+            self._memory = memory.holding(held)
             self.yard.core = _NoGateway()
             self.alarms.clear()
             self._wanted += (Wanted(self.plant.now, name, None) for name in self.site.positions)
@@ -77,11 +86,15 @@ class VirtualBench(Bench):
         for name, program in self.yard.plcs.items():
             if outage.part == f"plcs.{name}" and outage.harm == "stopped" and program.tripped:
                 program.commands = {key: [0] * len(stages) for key, stages in program.commands.items()}
+        for (position, kind), unit in self._units.items():
+            if (kind, outage.part, outage.harm) == ("ds2", unit.key, "stopped"):
+                self._boots[position] += 1
+                self._counts[position] = 0
         if outage.part == GATEWAY:
             self.yard.core = self._make_core(self.site)
             self.on_start()
-            for position, state in self._learned.items():
-                self.yard.post(events.LearningRestored(self.plant.now, position, state))
+            self._recall = Recall(self.site, self.yard.deliver)
+            self._recall.resume(self.plant.now, self._memory, outage.began, outage.began)
             for unread in self._unread.values():
                 unread.clear()
         self._tell(outage, active=False)
@@ -98,12 +111,19 @@ class VirtualBench(Bench):
                 return ()
             return (replace(event, speed_mps=None) if (event.position, "radar") in self.quirks else event,)
         if isinstance(event, events.AxlePassed):
-            return () if self.misses(event.position, event.sensor) else self._through(event, "ds2")
+            if self.misses(event.position, event.sensor):
+                return ()
+            self._counts[event.position] += 1
+            return self._through(event, "ds2")
         if isinstance(event, events.AxleWeighed):
             load_t = self.weighs(event.position, event.at, event.load_t)
             return () if load_t is None else self._through(replace(event, load_t=load_t), "weigher")
         if isinstance(event, events.Ds2Alive):
-            return self._through(event, "ds2")
+            name = event.position
+            counted = events.Ds2Alive(
+                event.t, name, event.faults, 0, self._boots[name], self._counts[name] % 2**16
+            )
+            return self._through(counted, "ds2")
         if isinstance(event, events.WeigherAlive):
             return self._through(event, "weigher")
         if isinstance(event, events.PlcReport):
@@ -157,20 +177,20 @@ class VirtualBench(Bench):
                         said.position, said.cut, said.entered_at, said.outcome, said.exit_mps, said.target_mps
                     )
                 )
-            elif isinstance(said, decisions.Reply):
+            elif isinstance(said, decisions.Reply) and not getattr(event, "restored", False):
                 self.answered.add(said.id)
-            elif isinstance(said, decisions.Learned):
-                self._learned[said.position] = said.state
             elif isinstance(said, decisions.AlarmChanged) and said.active:
                 self._note_alarm(said.id, said.kind, said.subject)
             elif isinstance(said, decisions.AlarmChanged):
                 self.alarms.pop(said.id, None)
+        if (made or not isinstance(event, _UNREMARKABLE)) and self.gateway_runs:
+            self._recall.follow(event, made)
 
 
 def run_shift(bench: VirtualBench, plan: Plan, watch: Callable[[Shift], Observer] | None = None) -> Account:
     shift, yard = Shift(bench, plan), bench.yard
     if watch is not None:
-        yard.observers.append(watch(shift))
+        yard.observers.insert(0, watch(shift))
     while not shift.over:
         try:
             yard.step()

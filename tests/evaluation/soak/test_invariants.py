@@ -77,3 +77,9 @@ def test_a_position_without_permit_or_track_circuit_can_be_soaked():
     tally = soak(build_core, {"kind": "sensor-loss", "position": "tippler", "at_m": 20}, changes=changes)
     assert broken_in(tally) == set()
     assert (tally["one-result-per-cut"].checks, tally["permit-needs-data"].checks) == (4, 0)
+
+
+def test_a_restarted_core_gets_the_announcements_that_the_service_keeps():
+    restart = {"kind": "gateway-restart", "position": "master", "at_m": -30, "duration_s": 0.3}
+    score = soak(build_core, restart, cuts=2)["own-announcement"]
+    assert (score.checks, score.breaches, score.excused) == (2, [], [])
