@@ -176,7 +176,7 @@ class Shift:
 
     def _place(self, breach: Breach, rides: list[Ride]) -> None:
         """Name its cut, or the last one before it, and say how to meet it again."""
-        here = self.traffic.rides.get(breach.position, rides)
+        here = self.traffic.rides.get(breach.position) or rides
         before = [ride for ride in here if ride.sent_at <= breach.t_s] or here[:1]
         ride = next((each for each in here if each.id == breach.cut), before[-1] if before else None)
         since = breach.t_s - _BLAME_WINDOW_S

@@ -94,7 +94,7 @@ def test_the_real_gateway_survives_restarts_and_broken_links(real_time):
     )
 
 
-@pytest.mark.xfail(reason="the gateway loses results and names across a restart, and exceeds the cap")
+@pytest.mark.xfail(reason="the gateway loses results across a restart, and exceeds the cap")
 @pytest.mark.parametrize("mode", ["real-time", "virtual"])
 def test_the_real_gateway_breaks_nothing(mode, real_time, virtual):
     code, _, invariants, *_ = virtual if mode == "virtual" else real_time["sound"]

@@ -50,7 +50,7 @@ def broken_in(tally):
 )
 def test_a_broken_gateway_breaks_its_invariant_where_the_real_one_holds(gateway, fault, invariant, words):
     sound, spoilt = soak(build_core, fault), soak(gateway, fault)
-    assert broken_in(sound) <= ({"one-result-per-cut", "own-announcement"} if fault is RESTART else set())
+    assert broken_in(sound) <= ({"one-result-per-cut"} if fault is RESTART else set())
     assert sound[invariant].checks > 0
     assert any(words in breach.detail for breach in spoilt[invariant].breaches)
 
