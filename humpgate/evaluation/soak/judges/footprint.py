@@ -3,7 +3,7 @@
 from collections import defaultdict
 from statistics import median
 
-from humpgate.evaluation.soak.bench import Bench, Script
+from humpgate.evaluation.soak.bench import STANDBY, Bench, Script
 from humpgate.evaluation.soak.tally import Score
 
 ALLOWANCES = {"memory (MB)": 8.0, "tasks": 4.0, "threads": 2.0, "descriptors": 4.0, "core state (kB)": 8.0}
@@ -25,7 +25,7 @@ class FootprintJudge:
             if bench.kills(sampled_at, bench.plant.now):
                 self.finish()
             sampled_at = bench.plant.now
-            if not bench.impaired:
+            if bench.impaired.keys() <= {STANDBY}:
                 for name, value in bench.footprint().items():
                     self._samples[name].append(value)
 
