@@ -159,7 +159,8 @@ async def test_the_link_survives_many_channel_renewals_under_load(bench, monkeyp
     secure(bench, **PASSWORD)
     plc = await bench.start_plc()
     monkeypatch.setattr(dialer, "CHANNEL_LIFETIME_MS", 1000)
-    monkeypatch.setattr(renewal, "next_step", lambda *_: "overdue")
+    monkeypatch.setattr(renewal, "next_step", lambda *_: "renew")
+    monkeypatch.setattr(renewal, "_GAP_WAIT_S", 0)
     gateway = await bench.gateway().up()
     (link,) = plc.server.bserver.clients
     channel, renewals = link.processor._connection, []

@@ -87,13 +87,17 @@ async def test_requests_keep_to_the_servers_message_size_and_chunks(bench, most_
         (2800, 1, "rolling", "wait"),
         (2900, 1, "rolling", "hold"),
         (2900, 0.02, "rolling", "wait"),
-        (3215, 30, "rolling", "overdue"),
+        (3215, 30, "rolling", "renew"),
     ],
 )
 def test_a_channel_of_an_hour_is_renewed_in_a_lull_and_one_is_made_if_need_be(
     age_s, handshake_s, traffic, step
 ):
     assert next_step(age_s, 3600, handshake_s, traffic, ore_yard().plcs["main"]) == step
+
+
+def test_a_channel_of_seconds_is_renewed_with_time_to_spare_even_while_a_cut_rolls():
+    assert next_step(3.5, 5, 0.02, "rolling", ore_yard().plcs["main"]) == "renew"
 
 
 async def test_a_renewal_that_outlasts_the_timeout_keeps_the_link_and_is_alarmed(bench, monkeypatch):

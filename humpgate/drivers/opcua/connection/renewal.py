@@ -15,16 +15,19 @@ _OPENS = {"none": 0.6, "announced": 0.7}
 _HOLD_AT, _LATEST, _EARLIEST = 0.8, 0.9, 0.25
 # Holding the permit is of no use unless the cuts that roll have time to leave.
 _CLEARING_S = 10.0
+# A short channel keeps this much in hand for a stall, or this share of its lifetime if that is less.
+_SPARE_S, _SPARE_SHARE = 5.0, 0.3
+# A write that followed the renewal closely could be held up, so it first waits for a gap between requests.
+_GAP_WAIT_S, _GAP_LOOK_S = 0.2, 0.003
 
 
 def next_step(
     age_s: float, lifetime_s: float, handshake_s: float, traffic: Traffic, plc: Plc
-) -> Literal["wait", "hold", "renew", "overdue"]:
+) -> Literal["wait", "hold", "renew"]:
     """`hold` drops the permit, to make the lull that did not come."""
-    latest_s = max(_EARLIEST * lifetime_s, _LATEST * lifetime_s - handshake_s)
-    if age_s >= latest_s:
-        return "overdue"
-    if age_s >= _OPENS.get(traffic, 1) * lifetime_s:
+    spare_s = min(_SPARE_S, _SPARE_SHARE * lifetime_s)
+    latest_s = max(_EARLIEST * lifetime_s, min(_LATEST * lifetime_s, lifetime_s - spare_s) - handshake_s)
+    if age_s >= min(latest_s, _OPENS.get(traffic, 1) * lifetime_s):
         return "renew"
     worth_it = is_slow(handshake_s, plc) and latest_s - _HOLD_AT * lifetime_s >= _CLEARING_S
     return "hold" if worth_it and age_s >= _HOLD_AT * lifetime_s else "wait"
@@ -42,7 +45,10 @@ async def keep_renewing(
         while True:
             age_s = time.monotonic() - session.keyed_at
             step = next_step(age_s, session.lifetime_s, session.handshake_s, traffic(), plc)
-            if step == "overdue" or (step == "renew" and session.idle):
+            if step == "renew":
+                give_up_at = time.monotonic() + _GAP_WAIT_S
+                while not session.idle and time.monotonic() < give_up_at:
+                    await asyncio.sleep(_GAP_LOOK_S)
                 overlong = asyncio.get_running_loop().call_later(plc.watchdog_ms / 1000, hold, True)
                 try:
                     await session.renew()
@@ -51,6 +57,6 @@ async def keep_renewing(
                 hold(False)
             elif step == "hold":
                 hold(True)
-            await asyncio.sleep(0.003 if step == "renew" else min(0.5, session.lifetime_s / 50))
+            await asyncio.sleep(min(0.5, session.lifetime_s / 50))
     finally:
         hold(False)
