@@ -6,7 +6,6 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Hashable
-from typing import Self
 
 from humpgate.config.equipment.modbus import EMPTY_REPLY_BYTES, REQUEST_BYTES, ModbusLine
 from humpgate.drivers.modbus.connection import Connection, Habits, Request
@@ -53,20 +52,18 @@ class Refused(Exception):
 
 
 class _Turn:
-    """A read's place among those under way, which it may give up early."""
+    """A read's place among those under way. It gives that up when its reply is slow to come."""
 
     def __init__(self, places: asyncio.Semaphore) -> None:
+        self.timer: asyncio.TimerHandle | None = None
         self._places: asyncio.Semaphore | None = places
 
-    async def __aenter__(self) -> Self:
-        if self._places:
-            await self._places.acquire()
-        return self
+    def give_way(self, request: Request, remaining_s: float) -> None:
+        if remaining_s > 0:
+            self.end()
+        self.timer = asyncio.get_running_loop().call_later(remaining_s, request.finish)
 
-    async def __aexit__(self, *_: object) -> None:
-        self.give_up()
-
-    def give_up(self) -> None:
+    def end(self) -> None:
         places, self._places = self._places, None
         if places:
             places.release()
@@ -122,7 +119,7 @@ class Channel:
 
     async def read(self, unit: int, table: str, registers: range) -> Block:
         """Raises NoAnswer or Refused for the unit, and LinkError for the line."""
-        function, key = FUNCTIONS[table], (unit, table, registers)
+        function, key = FUNCTIONS[table], (unit, table, registers.start, registers.stop)
         self.habits.units.add(unit)
         counts = self._counts[unit]
         counts.add(len(registers))
@@ -145,7 +142,9 @@ class Channel:
         self, unit: int, function: int, registers: range, key: Hashable
     ) -> tuple[Request, float]:
         """A request that was answered, and the silence before it."""
-        async with _Turn(self._turn) as turn:
+        await self._turn.acquire()
+        turn = _Turn(self._turn)
+        try:
             for hang_ups in range(MAX_HANG_UPS):
                 if hang_ups > 1:
                     await asyncio.sleep(REDIAL_EVERY_S * 2**hang_ups)
@@ -157,6 +156,8 @@ class Channel:
                     break
             else:
                 raise NoAnswer(f"unit {unit} hangs up and does not answer", _TAKEN)
+        finally:
+            turn.end()
         reply = request.reply
         if reply is not None:
             self._note_answer(request, connection, key)
@@ -181,23 +182,26 @@ class Channel:
         wire_s = self._line.read_s(ask.size // 2) if self._byte_s else 0.0
         timeout_s = wire_s + self._timeout_s
         patience_s = wire_s + PATIENCE_S + 4 * self._least_trip_s.get((ask.unit, ask.size // 2), 0.0)
-        async with self._gate:
-            connection = await self._await_silence(ask.unit, key)
-            silence_s = 0.0 if connection.pending else time.monotonic() - self._connection.heard_at
-            connection.send(request)
-        timers = [loop.call_later(timeout_s, request.finish)]
-        if not (self._in_turn or self.hangs_up):
-            timers.append(loop.call_later(patience_s, turn.give_up))
+        gap_s = self.gap.before(key, patient=ask.unit in self._answering or not self._answering)
+        connection = self._connection
+        is_clear = (
+            connection.answers and connection.is_open and not (connection.pending or self._gate.locked())
+        )
+        if gap_s or not is_clear:
+            async with self._gate:
+                connection = await self._await_silence(gap_s)
+        silence_s = 0.0 if connection.pending else time.monotonic() - connection.heard_at
+        connection.send(request)
+        hold_s = timeout_s if self._in_turn or self.hangs_up else min(patience_s, timeout_s)
+        turn.timer = loop.call_later(hold_s, turn.give_way, request, timeout_s - hold_s)
         try:
             await request.done
         finally:
-            for timer in timers:
-                timer.cancel()
+            turn.timer.cancel()
             connection.withdraw(request)
         return connection, silence_s
 
-    async def _await_silence(self, unit: int, key: Hashable) -> Connection:
-        gap_s = self.gap.before(key, patient=unit in self._answering or not self._answering)
+    async def _await_silence(self, gap_s: float) -> Connection:
         alone = self._in_turn or gap_s > 0 or self.hangs_up or self.habits.misnumbered
         while alone and self._connection.pending:
             await asyncio.wait([self._connection.pending[0].done])

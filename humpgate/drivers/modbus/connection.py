@@ -7,14 +7,23 @@ from dataclasses import dataclass, field
 
 from humpgate.config.equipment.modbus import ModbusLine
 from humpgate.drivers.modbus.library import open_serial
-from humpgate.drivers.modbus.replies import Ask, Reply, find_rtu, find_tcp, find_unnumbered, shown
+from humpgate.drivers.modbus.replies import (
+    TCP_HEADER_BYTES,
+    Ask,
+    Reply,
+    find_rtu,
+    find_tcp,
+    find_unnumbered,
+    is_exact,
+    shown,
+)
 from humpgate.drivers.reconnect import LinkError, describe
 
 CONNECT_TIMEOUT_S = 1.0
 MAX_HEARD_BYTES = 2048
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Request:
     ask: Ask
     done: asyncio.Future[None]
@@ -88,7 +97,7 @@ class Connection(asyncio.BufferedProtocol):
             request.finish()
 
     def send(self, request: Request) -> None:
-        if not self.pending:
+        if self._heard and not self.pending:
             self._discard(len(self._heard))
         self.pending.append(request)
         self._last_frame, request.sent = request.ask.frame, time.monotonic()
@@ -120,16 +129,15 @@ class Connection(asyncio.BufferedProtocol):
 
     def data_received(self, data: bytes) -> None:
         self.heard_at = time.monotonic()
+        if self.pending and not (self._heard or self._rtu) and is_exact(data, self.pending[0].ask):
+            self._answer(self.pending[0], Reply(0, len(data), data[TCP_HEADER_BYTES:], None))
+            return
         self._heard += data
         while self._heard and (found := self._first_reply()):
             request, reply = found
-            self.pending.remove(request)
+            self._answer(request, reply)
             self._discard(reply.start)
             self._heard = self._heard[reply.end - reply.start :]
-            self._note(reply)
-            self.answers += 1
-            request.reply, request.arrived = reply, self.heard_at
-            request.finish()
         self._discard(len(self._heard) - MAX_HEARD_BYTES)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -158,7 +166,11 @@ class Connection(asyncio.BufferedProtocol):
                 return None
         return reply
 
-    def _note(self, reply: Reply) -> None:
+    def _answer(self, request: Request, reply: Reply) -> None:
+        self.pending.remove(request)
+        self.answers += 1
+        request.reply, request.arrived = reply, self.heard_at
+        request.finish()
         habits = self._habits
         misnumbered = "transaction id" in reply.flaws
         if misnumbered:

@@ -9,6 +9,7 @@ from humpgate.drivers.modbus.library import checksum
 _ERROR = 0x80
 # Number, protocol, length, unit, function, and then the byte count or an exception's code.
 _HEADER = struct.Struct(">HHHBBB")
+TCP_HEADER_BYTES = _HEADER.size
 _SHOWN_BYTES = 24
 
 
@@ -27,6 +28,12 @@ class Reply(NamedTuple):
     """Over TCP it may be less than was wanted."""
     exception: int | None
     flaws: tuple[str, ...] = ()
+
+
+def is_exact(heard: bytes, ask: Ask) -> bool:
+    """Whether this is a faultless TCP reply and no more. Nearly all are, and they are spared the search."""
+    header = _HEADER.pack(int.from_bytes(ask.frame[:2]), 0, ask.size + 3, ask.unit, ask.function, ask.size)
+    return len(heard) == _HEADER.size + ask.size and heard.startswith(header)
 
 
 def find_rtu(heard: bytes, ask: Ask) -> Reply | None:
