@@ -1,7 +1,7 @@
 """The ways in which the software equipment can depart from the standards, as real equipment does.
 
 `humpgate simulate --quirk NAME[=VALUE]` chooses them. Each server looks its own up in `Rig.quirks` as it
-works, so a quirk that is `live` may be put in and taken out while the rig runs.
+works; the broker does so when it starts.
 """
 
 import math
@@ -21,6 +21,7 @@ class Quirk(NamedTuple):
     usual: float | None = None
     """Its value when none is given. None for a quirk that takes no value."""
     live: bool = True
+    """A soak can play it."""
 
 
 QUIRKS = {
@@ -42,8 +43,8 @@ QUIRKS = {
     "modbus-cap": Quirk("a read of more than VALUE registers is refused", 32),
     "modbus-holes": Quirk("a read that covers an unused register is refused"),
     "mqtt-text": Quirk("sensors publish numbers and flags as strings"),
-    "broker-no-retain": Quirk("the broker hangs up on a retained message or will", live=False),
-    "broker-no-qos": Quirk("the broker hangs up on a message or will above QoS 0", live=False),
+    "broker-no-retain": Quirk("the broker hangs up on a retained message or will"),
+    "broker-no-qos": Quirk("the broker hangs up on a message or will above QoS 0"),
 }
 
 

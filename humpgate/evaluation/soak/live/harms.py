@@ -110,7 +110,7 @@ class Works:
 
     async def _leave_litter(self, over: Over) -> None:
         """A broker marks a message as retained only for those who subscribe later, so the gateway is away."""
-        messages = list(litter(self.rig.site))
+        messages = [] if "broker-no-retain" in self.broker.quirks else list(litter(self.rig.site))
         for topic, payload in messages:
             await self.link.deliver(topic, payload, True)
         await over()

@@ -77,7 +77,7 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, p
     )
     site = parse_site(direct, site_file)
     site = site.model_copy(update={"mqtt": site.mqtt.model_copy(update={"timeout_ms": _PATIENCE_MS})})
-    broker = await stack.enter_async_context(Broker(site.mqtt))
+    broker = await stack.enter_async_context(Broker(site.mqtt, quirks=plan.quirks))
     rig = await stack.enter_async_context(Rig(site, plan.seed, plan.conditions, plan.quirks))
     gateways = GatewayProcess(site_file), GatewayProcess(standby_file)
     return Works(rig, broker, MqttLink(site.mqtt, "soak"), proxies, *gateways, Random(f"{plan.seed}/junk"))
