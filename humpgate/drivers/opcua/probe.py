@@ -19,6 +19,7 @@ from humpgate.drivers.opcua.connection.pace import BUSY_SHARE
 from humpgate.drivers.opcua.connection.refusals import Refusal
 from humpgate.drivers.opcua.connection.renewal import is_slow
 from humpgate.drivers.opcua.connection.session import HANDSHAKE_S, SERVER_STATE, SETUP_S, Session
+from humpgate.drivers.opcua.heartbeat import takeover_s
 from humpgate.drivers.opcua.image import implausible
 from humpgate.drivers.opcua.nodes import (
     BITS,
@@ -37,6 +38,8 @@ _LONGEST_S = 4 * HANDSHAKE_S
 _ROUND_TRIPS = 20
 # At 1 m/s² of braking, each 10 ms of varying delay is 0.01 m/s of exit error.
 _SLOW_MS = 50
+# Of the watchdog's time. The rest is for a PLC that answers later than it did here.
+_TAKEOVER_SHARE = 0.85
 
 
 async def probe_plc(site: Site, plc_name: str) -> list[Finding]:
@@ -179,7 +182,27 @@ async def _speed(subject: str, plc: Plc, session: Session, greeting_s: float) ->
         times = f"heartbeat_ms = {beat_ms} and watchdog_ms = {max(plc.watchdog_ms, 6 * beat_ms)}"
         fix = f"set {times} under [{subject}], and the same watchdog time in the PLC's program"
         findings.append(Finding(subject, text, fix, warning=True))
-    return findings
+    else:
+        beat_ms = plc.heartbeat_ms
+    return findings + _takeover(subject, plc, median, beat_ms)
+
+
+def _takeover(subject: str, plc: Plc, round_trip_ms: float, beat_ms: int) -> list[Finding]:
+    """`beat_ms` is the heartbeat period that suits this PLC."""
+
+    def takes_ms(heartbeat_ms: int, watchdog_ms: int) -> float:
+        return 1000 * takeover_s(heartbeat_ms / 1000, watchdog_ms / 1000, round_trip_ms / 1000)
+
+    needed_ms = takes_ms(plc.heartbeat_ms, plc.watchdog_ms)
+    text, data = f"a standby would take over within {needed_ms:.0f} ms", {"takeover_ms": round(needed_ms)}
+    if needed_ms < plc.watchdog_ms:
+        return [Finding(subject, text, data=data)]
+    watchdog_ms = max(plc.watchdog_ms, 6 * beat_ms * (beat_ms != plc.heartbeat_ms))
+    while takes_ms(beat_ms, watchdog_ms) > _TAKEOVER_SHARE * watchdog_ms:
+        watchdog_ms = _round_up(watchdog_ms + 1, 100)
+    times = f"heartbeat_ms = {beat_ms} and watchdog_ms = {watchdog_ms}"
+    fix = f"for a standby, set {times} under [{subject}], and the same watchdog time in the PLC's program"
+    return [Finding(subject, f"{text}, after the watchdog has tripped", fix, data, warning=True)]
 
 
 def _round_up(value: float, step: int) -> int:

@@ -68,8 +68,9 @@ class PlannedChanges:
         return await until(lambda: health.role == "standby", longest_s)
 
     async def finish_cuts(self) -> None:
-        """Drop the permits, and brake what is already on its way."""
+        """Drop the permits, and brake what is already on its way, or until a standby becomes ready."""
         health, began = self._health, time.monotonic()
+        tried = health.standby == "ready"
         if health.role != "commanding":
             return
         within_s = FINISH_HUMP_WITHIN_S if self._site.hump else FINISH_WITHIN_S
@@ -79,7 +80,8 @@ class PlannedChanges:
 
         def done() -> bool:
             waited = not coming or time.monotonic() - began > _APPROACH_S
-            return health.role != "commanding" or (waited and self._is_between_cuts())
+            relieved = health.role != "commanding" or (health.standby == "ready" and not tried)
+            return relieved or (waited and self._is_between_cuts())
 
         if not await until(done, within_s):
             log.warning("stopping with a cut still in a position")

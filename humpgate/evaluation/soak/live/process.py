@@ -1,7 +1,9 @@
 """The gateway as a child process that the soak can kill, freeze and measure."""
 
 import asyncio
+import json
 import signal
+from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
@@ -16,6 +18,8 @@ START_WITHIN_S = 60.0
 
 class GatewayProcess:
     def __init__(self, site_file: Path) -> None:
+        self.id = ""
+        """As in what it publishes."""
         self._site_file = site_file
         self._stack = AsyncExitStack()
         self._child: Child | None = None
@@ -27,7 +31,7 @@ class GatewayProcess:
         """Once it has ended by itself."""
         if self._child is None or (code := self._child.process.returncode) is None:
             return None
-        lines = self._child.log.read_text(encoding="utf-8", errors="replace").splitlines()
+        lines = self._log()
         return f"it ended with code {code}: {lines[-1] if lines else 'no message'}"
 
     async def start(self) -> None:
@@ -41,6 +45,7 @@ class GatewayProcess:
         except TimeoutError:
             raise JobError(f"the gateway did not start within {START_WITHIN_S:.0f} s") from None
         self._child, self._waited_ns = started, 0
+        self.id = json.loads(next(line for line in self._log() if '"started"' in line))["gateway"]
         self.kept_waiting_s()
 
     async def stop(self) -> None:
@@ -51,6 +56,22 @@ class GatewayProcess:
     async def kill(self) -> None:
         self.signal(signal.SIGKILL)
         await self.stop()
+
+    async def leave(self) -> None:
+        """As a service manager stops it."""
+        self.signal(signal.SIGTERM)
+        leaving, self._child = self._child, None
+        if leaving is not None:
+            await leaving.process.wait()
+        await self.stop()
+
+    def reload(self) -> Callable[[], bool]:
+        """Change its site file, and have it loaded. What this returns says whether it has been."""
+        with self._site_file.open("a", encoding="utf-8") as file:
+            file.write("# changed\n")
+        before, life = len(self._log()), self._child
+        self.signal(signal.SIGHUP)
+        return lambda: self._child is not life or any("site file loaded" in x for x in self._log()[before:])
 
     def signal(self, number: signal.Signals) -> None:
         if self._child is not None:
@@ -76,6 +97,9 @@ class GatewayProcess:
                     "descriptors": process.num_fds(),
                 }
         return {}
+
+    def _log(self) -> list[str]:
+        return self._child.log.read_text("utf-8", "replace").splitlines() if self._child else []
 
     def kept_waiting_s(self) -> float:
         """For how long since the last call it was ready to run but had no core. Only Linux tells."""
