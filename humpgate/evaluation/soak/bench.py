@@ -22,13 +22,17 @@ Script = Iterator[None]
 
 # The other parts go by their keys in the site file, such as `plcs.main` or `positions.master.radar`.
 GATEWAY, STANDBY, DISK, BROKER, TOPICS = "gateway", "standby", "disk", "mqtt", "topics"
+SITE_FILE = "site file"
 
 _CROSSINGS = 4
 """Of a link: a report's way in, the write under way and its reply, and the answer's way out."""
 
 Harm = Literal[
-    "lost", "frozen", "delayed", "stopped", "halted", "faulty", "littered", "running", "full", "flooded"
-]
+    "lost", "frozen", "delayed", "stopped", "halted", "faulty", "littered", "running", "full", "flooded",
+    "takeover", "handover", "thaw", "changed",
+]  # fmt: skip
+RELIEFS: tuple[Harm, ...] = ("takeover", "handover", "thaw")
+"""What befalls the commander while a standby is ready. The yard must not notice, so they excuse nothing."""
 Source = int | Literal["radar", "weigher", "circuit"]
 """What can show a cut at a position. A number is a wheel sensor."""
 Quirk = Literal["dead", "stuck", "patchy"]
@@ -96,6 +100,8 @@ class Bench(ABC):
         """Positions whose PLC the gateway cannot reach."""
         self.stalls: list[tuple[float, float]] = []
         """When each of this machine's stalls ended, and its length."""
+        self.commander_killed_at: list[float] = []
+        """When one was, beside a ready standby."""
         self.closing = False
         """The soak is ending, and so does every outage."""
         self.quirks: dict[tuple[str, Source], Quirk] = {}
@@ -184,6 +190,9 @@ class Bench(ABC):
 
     def kills(self, since: float, until: float) -> list[Outage]:
         return [each for each in self.outages_of([GATEWAY], since, until) if each.harm == "stopped"]
+
+    def reliefs(self, since: float, until: float) -> list[Outage]:
+        return [each for each in self.outages_of([STANDBY], since, until) if each.harm in RELIEFS]
 
     def maps(self, role: Role, position: str = "") -> bool:
         return (role, position) in self._mapped

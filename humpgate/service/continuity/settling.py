@@ -106,7 +106,7 @@ class Settling:
 
     def _take(self, event: Event) -> list[str]:
         """Returns the positions that it bears on."""
-        if isinstance(event, events.Ds2Alive):
+        if isinstance(event, events.Ds2Alive) and event.count is not None:
             present = self._present[event.position]
             if present.alive is not None and present.alive.count != event.count:
                 present.counted_at = event.t

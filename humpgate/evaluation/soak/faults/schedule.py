@@ -101,7 +101,7 @@ class Schedule:
         bench = self._bench
         taken = {strike.kind for strike in (*dealt, *self.active) if strike.position == position}
         if not self.may_restart_gateway:
-            taken.add("gateway-restart")
+            taken |= {"gateway-restart", "takeover", "handover"}
         site_is_free = bench.plant.now >= self._site_wide_from
         for _ in range(2):
             for kind in self._deck:

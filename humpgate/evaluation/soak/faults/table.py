@@ -6,7 +6,7 @@ from random import Random
 from typing import Literal
 
 from humpgate.config.site import Site
-from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, STANDBY, TOPICS, Bench, Script
+from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, SITE_FILE, STANDBY, TOPICS, Bench, Script
 from humpgate.evaluation.soak.faults import of_cuts, of_yard
 from humpgate.evaluation.soak.faults.of_yard import (
     impairing,
@@ -79,6 +79,10 @@ FAULTS: dict[str, Fault] = {
     "gateway-restart": _shared(impairing(GATEWAY, "stopped"), 0.2, 3, sockets=False),
     "gateway-freeze": _shared(impairing(GATEWAY, "frozen"), 0.2, 3, sockets=True),
     "second-gateway": _shared(impairing(STANDBY, "running"), 6, 12, sockets=True),
+    "takeover": _shared(impairing(STANDBY, "takeover"), 4, 12, sockets=True),
+    "handover": _shared(impairing(STANDBY, "handover"), 4, 12, sockets=True),
+    "frozen-commander": _shared(impairing(STANDBY, "thaw"), 4, 12, sockets=True),
+    "reload": _shared(impairing(SITE_FILE, "changed"), 1, 2, sockets=True),
     "full-disk": _shared(impairing(DISK, "full"), 3, 10, sockets=False),
     "junk-messages": _shared(impairing(TOPICS, "flooded"), 2, 8, sockets=True),
     "retained-messages": _shared(impairing(BROKER, "littered"), 0.3, 1.5, sockets=True),

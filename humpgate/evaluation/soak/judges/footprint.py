@@ -22,7 +22,7 @@ class FootprintJudge:
         bench, sampled_at = self._bench, 0.0
         while True:
             yield from bench.wait(REAL_SAMPLE_S if bench.real_time else VIRTUAL_SAMPLE_S)
-            if bench.kills(sampled_at, bench.plant.now):
+            if bench.kills(sampled_at, bench.plant.now) or bench.reliefs(sampled_at, bench.plant.now):
                 self.finish()
             sampled_at = bench.plant.now
             if bench.impaired.keys() <= {STANDBY}:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from humpgate.config.stock import NOMINAL_AIR_MPA
-from humpgate.evaluation.soak.bench import BROKER, GATEWAY, Bench
+from humpgate.evaluation.soak.bench import BROKER, GATEWAY, SITE_FILE, Bench
 from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
@@ -18,6 +18,7 @@ AWAITED_OPERATOR = "nothing could show that the position was clear and sound, so
 _HALTED = "the PLC went into STOP, or no alarm told of it"
 _CREEPING_MPS = 0.5
 _GIVE_UP_S = 60.0
+_NO_GAP_S = 20.0
 _STALL_S, _STALL_LINGERS_S = 0.1, 20.0
 
 
@@ -148,6 +149,7 @@ class ResumeJudge(_Judge):
             or hazard
             or self._levers_at == now
             or self._air_sinks
+            or self._makes_a_gap(now)
         ):
             self._caused_at = self._excused_at = now
             self._excuse = None
@@ -166,6 +168,11 @@ class ResumeJudge(_Judge):
     @property
     def _air_sinks(self) -> bool:
         return self._bench.plant.air_mpa < NOMINAL_AIR_MPA
+
+    def _makes_a_gap(self, now: float) -> bool:
+        """A changed site file that has found no gap between the cuts in a long time."""
+        change = self._bench.impaired.get(SITE_FILE)
+        return change is not None and now - change.began > _NO_GAP_S and self._is_alarmed(now)
 
     def _resumed(self, now: float) -> None:
         self._score.checks += 1

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from itertools import pairwise
 
-from humpgate.evaluation.soak.bench import DISK, STANDBY, Bench, Wanted
+from humpgate.evaluation.soak.bench import DISK, Bench, Wanted
 from humpgate.evaluation.soak.judges.evidence import ANSWER_S, Evidence
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score
 
@@ -91,17 +91,13 @@ class StaleJudge:
         if any(0 <= t - moment <= ANSWER_S + stalled_s + delayed_s for moment in self._mode_changes):
             return "back in automatic, the PLC obeyed its old value until the gateway could know"
         if bench.real_time and (
-            bench.kills(t, t + _UNSAVED_S)
+            any(t <= kill <= t + _UNSAVED_S for kill in bench.commander_killed_at)
+            or bench.kills(t, t + _UNSAVED_S)
             or bench.outages_of([DISK], self._in_force(t - limit_s, t)[0].t, t + _UNSAVED_S)
         ):
             return "the journal lacks the decision, for a full disk or a kill"
         if self._was_wanted(stages, t, limit_s + stalled_s + delayed_s):
             return LINK_DELAYED if delayed_s else MACHINE_STALLED
-        for rival in bench.outages_of([STANDBY], t - 2, t):
-            if bench.longest_stall_s(rival.began, t) > self._watchdog_s / 2 or bench.outages_of(
-                path, rival.began, t
-            ):
-                return "the second gateway may have taken over from one that was held up"
         return None
 
     def _judge_left_over(self, now: float, stages: tuple[int, ...]) -> None:

@@ -10,13 +10,14 @@ from pydantic import ValidationError
 
 from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.control.decisions import StagesWanted
+from humpgate.control.events import PlcLink
 from humpgate.drivers.mqtt.link import Message
 from humpgate.evaluation.soak.bench import Bench, Heard, Outage, Wanted
 from humpgate.evaluation.soak.live.harms import Works
 from humpgate.service import payloads
 from humpgate.service.broker.commands import Command
 from humpgate.service.broker.topics import COMMANDS, find_topic, site_root
-from humpgate.service.journal.reader import read_journal
+from humpgate.service.journal.reader import Run, read_journal
 from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading, Reading
 from humpgate.simulators.wire.rig import IDLE_STEP_S
 
@@ -28,10 +29,11 @@ _HEARD_TOPICS = ("positions/+/result", "alarms/+", "replies", "metrics")
 class LiveBench(Bench):
     real_time = True
 
-    def __init__(self, works: Works, journal: Path) -> None:
+    def __init__(self, works: Works, journals: list[Path]) -> None:
         rig = works.rig
         super().__init__(rig.site, rig.plant, rig.programs)
-        self._works, self._journal = works, journal
+        self._works, self._journals = works, journals
+        self.commander_killed_at = works.pair.killed_at
         self._root = site_root(rig.site.site)
         self._outages: asyncio.Queue[Outage] = asyncio.Queue()
         self._over: dict[str, asyncio.Event] = {}
@@ -58,11 +60,18 @@ class LiveBench(Bench):
 
     def wanted(self) -> list[Wanted]:
         epoch = self._works.rig.epoch
-        found = [
-            Wanted(entry.t - epoch, entry.item.position, entry.item.stages)
-            for run in read_journal(self._journal)
-            for entry in run.entries(StagesWanted)
-        ]
+        runs = [run for journal in self._journals if journal.exists() for run in read_journal(journal)]
+        entries = [(entry, run) for run in runs for entry in run.entries(StagesWanted, PlcLink)]
+        found: list[Wanted] = []
+        commanders: dict[str, Run] = {}
+        for entry, run in sorted(entries, key=lambda each: each[0].t):
+            said = entry.item
+            if isinstance(said, PlcLink) and said.up:
+                commanders[said.plc] = run
+            # What a standby works out is not written.
+            elif isinstance(said, StagesWanted):
+                if commanders.get(self.site.positions[said.position].plc, run) is run:
+                    found.append(Wanted(entry.t - epoch, said.position, said.stages))
         kills = [each.began for each in self.kills(0.0, self.plant.now)]
         found += (Wanted(t, name, None) for t in kills for name in self.site.positions)
         return sorted(found, key=lambda each: each.t)
@@ -99,7 +108,7 @@ class LiveBench(Bench):
         late_s, self._stepped_at = now - self._stepped_at - IDLE_STEP_S, now
         if now - self._asked_at >= _ASK_KERNEL_EVERY_S:
             self._asked_at = now
-            late_s = max(late_s, self._works.gateway.kept_waiting_s())
+            late_s = max(late_s, self._works.gateway.kept_waiting_s(), self._works.standby.kept_waiting_s())
         if late_s > _SHORTEST_STALL_S:
             self.stalls.append((now, late_s))
 

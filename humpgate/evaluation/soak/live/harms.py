@@ -3,16 +3,18 @@
 import asyncio
 import itertools
 import signal
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from random import Random
 
 from humpgate.config.checks.wiring import wired_units
 from humpgate.drivers.mqtt.link import MqttLink
-from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, STANDBY, TOPICS, Outage
+from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, SITE_FILE, STANDBY, TOPICS, Outage
 from humpgate.evaluation.soak.live.junk import junk, litter
+from humpgate.evaluation.soak.live.pair import Over, Pair
 from humpgate.evaluation.soak.live.process import GatewayProcess
 from humpgate.evaluation.soak.live.proxy import Proxy
+from humpgate.service.continuity.planned_changes import until
 from humpgate.service.runner import until_first
 from humpgate.simulators.wire.broker import Broker
 from humpgate.simulators.wire.rig import Rig
@@ -22,11 +24,8 @@ _JUNK_PER_S = 500
 _LOOK_EVERY_S = 0.02
 _BROKER_DRAINS_S = 0.3
 _LITTER_STAYS_S = 3.0
-_STANDBY_RUNS_S = 4.0
-"""At the least, however long it took to start."""
-
-Over = Callable[[], Awaitable[object]]
-"""Waits until the outage is to end."""
+_RELOAD_WITHIN_S = 90.0
+"""On a hump it may wait for the train's end, and the soak does not."""
 
 
 @dataclass(slots=True)
@@ -41,16 +40,18 @@ class Works:
     gateway: GatewayProcess
     standby: GatewayProcess
     rng: Random
+    pair: Pair
 
     async def suffer(self, outage: Outage, over: Over) -> None:
         """Returns when the part is back."""
         if outage.part == GATEWAY:
             await self._harm_gateway(outage, over)
         elif outage.part == STANDBY:
-            await self.standby.start()
-            await asyncio.sleep(_STANDBY_RUNS_S)
+            await self.pair.suffer(outage, over)
+        elif outage.part == SITE_FILE:
+            loaded = self.gateway.reload()
             await over()
-            await self.standby.stop()
+            await until(loaded, _RELOAD_WITHIN_S)
         elif outage.part == DISK:
             self.gateway.fill_disk(True)
             await over()

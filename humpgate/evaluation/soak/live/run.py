@@ -15,6 +15,7 @@ from humpgate.evaluation.soak.isolation import JOURNAL, Isolation
 from humpgate.evaluation.soak.judges.heartbeats import HeartbeatJudge
 from humpgate.evaluation.soak.live.bench import LiveBench
 from humpgate.evaluation.soak.live.harms import Works
+from humpgate.evaluation.soak.live.pair import Pair
 from humpgate.evaluation.soak.live.process import GatewayProcess
 from humpgate.evaluation.soak.live.proxy import Proxy
 from humpgate.evaluation.soak.shift import Account, Plan, Shift
@@ -26,6 +27,7 @@ from humpgate.simulators.wire.plc.server import Write
 from humpgate.simulators.wire.ports import free_ports
 from humpgate.simulators.wire.rig import Rig
 
+_SECOND = "second-gateway"
 _LOOK_EVERY_S = 0.2
 _PATIENCE_MS = 30_000
 """The simulators must not leave a broker that is only slow: that would be a fault which nobody noted."""
@@ -36,7 +38,7 @@ async def soak_live(
 ) -> Account:
     async with AsyncExitStack() as stack:
         works = await _build(stack, isolation, directory, plan)
-        bench = LiveBench(works, directory / JOURNAL)
+        bench = LiveBench(works, [directory / JOURNAL, directory / _SECOND / JOURNAL])
         # Tasks of their own, so that the PLC still answers while the gateway is being stopped.
         plant = [asyncio.create_task(job) for job in (works.rig.run(), works.link.run())]
         stack.push_async_callback(cancel_all, plant)
@@ -69,7 +71,7 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, p
         proxies[link].target_port = ports[server]
     direct = isolation.text({link: proxy.target_port for link, proxy in proxies.items()})
     # The second gateway stands for another machine, with links and a disk of its own.
-    site_file, standby_file = directory / "site.toml", directory / "second-gateway" / "site.toml"
+    site_file, standby_file = directory / "site.toml", directory / _SECOND / "site.toml"
     standby_file.parent.mkdir()
     standby_file.write_text(direct, encoding="utf-8")
     site_file.write_text(
@@ -80,7 +82,9 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, p
     broker = await stack.enter_async_context(Broker(site.mqtt, quirks=plan.quirks))
     rig = await stack.enter_async_context(Rig(site, plan.seed, plan.conditions, plan.quirks))
     gateways = GatewayProcess(site_file), GatewayProcess(standby_file)
-    return Works(rig, broker, MqttLink(site.mqtt, "soak"), proxies, *gateways, Random(f"{plan.seed}/junk"))
+    link = MqttLink(site.mqtt, "soak")
+    pair = Pair(rig, link, *gateways, Random(f"{plan.seed}/pair"))
+    return Works(rig, broker, link, proxies, *gateways, Random(f"{plan.seed}/junk"), pair)
 
 
 def _connect(rig: Rig, bench: LiveBench, shift: Shift) -> None:
@@ -110,6 +114,6 @@ async def _follow(works: Works, shift: Shift, view: View) -> None:
         for struck in shift.schedule.log[shown:]:
             view.show_fault(struck)
         shown = len(shift.schedule.log)
-        if (last_words := works.gateway.last_words) is not None:
+        if (last_words := works.gateway.last_words or works.standby.last_words) is not None:
             shift.tally["keeps-running"].judge(works.rig.plant.now, "", last_words)
             return
