@@ -150,6 +150,18 @@ class CutWithdrawn(Commanded):
 
 
 @dataclass(frozen=True, slots=True)
+class CutPassedUnseen(Event):
+    """The sensors' count shows that it left a position while no gateway ran. It gets a result as `lost`."""
+
+    position: str
+    cut: str
+    wagons: tuple[Wagon, ...]
+    target_mps: float
+    at: float
+    """Roughly when."""
+
+
+@dataclass(frozen=True, slots=True)
 class AlarmAcknowledged(Commanded):
     id: str
     """The command's id, for the reply."""

@@ -12,6 +12,7 @@ from humpgate.control.alarms import ALARMS, AlarmBoard, refusal_to_shelve
 from humpgate.control.decisions import Decision, Reply
 from humpgate.control.model.consist import vehicles_of
 from humpgate.control.position.control import PositionControl
+from humpgate.control.position.unseen import unseen_result
 from humpgate.control.tracking.announcements import MAX_QUEUED, Announcement
 
 _HIGHEST_TARGET_MPS = 15
@@ -80,6 +81,10 @@ class Yard:
                     position.queue.remove(event.id, event.t)
                 self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
                 return waiting
+            case events.CutPassedUnseen(position=name) if name in self._positions:
+                self._positions[name].queue.remove(event.cut, event.t)
+                self._out.append(unseen_result(event, self._site.positions[name]))
+                return [self._positions[name]]
             case events.AlarmAcknowledged():
                 alarm = self._alarms.acknowledge(event.alarm)
                 self._reply(event.id, None if alarm else f"no alarm '{event.alarm}' is active")

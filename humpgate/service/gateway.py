@@ -230,6 +230,7 @@ class Gateway:
         for decision in decisions:
             self.health.note_decision(decision)
             if isinstance(decision, CutResult):
+                self.saving.hurry()  # so that no later run gives this cut a second result
                 self.speaking.say(event.t, decision)
             elif isinstance(decision, Learned):
                 self.journal.state.learn(decision.position, decision.state)

@@ -194,7 +194,8 @@ def _takeover(subject: str, plc: Plc, round_trip_ms: float, beat_ms: int) -> lis
         return 1000 * takeover_s(heartbeat_ms / 1000, watchdog_ms / 1000, round_trip_ms / 1000)
 
     needed_ms = takes_ms(plc.heartbeat_ms, plc.watchdog_ms)
-    text, data = f"a standby would take over within {needed_ms:.0f} ms", {"takeover_ms": round(needed_ms)}
+    text = f"a standby would take over within {needed_ms:.0f} ms"
+    data: dict[str, object] = {"takeover_ms": round(needed_ms)}
     if needed_ms < plc.watchdog_ms:
         return [Finding(subject, text, data=data)]
     watchdog_ms = max(plc.watchdog_ms, 6 * beat_ms * (beat_ms != plc.heartbeat_ms))

@@ -22,6 +22,8 @@ LASTING: dict[type[Commanded], Callable[[Any], object]] = {
     TrackBlocked: lambda event: event.track,
     AlarmShelved: lambda event: event.alarm,
 }
+# The field that such a command has false when it only lifts an earlier one.
+_SWITCHES: dict[type[Commanded], str] = {HoldWanted: "held", TrackBlocked: "blocked"}
 REPEAT_WITHIN_S = 120.0
 _MOST_PASSED = 200
 
@@ -63,10 +65,9 @@ class CommandsInForce:
         """Returns the events that make a core forget too."""
         undoing = self.train.forget(t)
         undoing += [CutWithdrawn(t, cut) for cut in dict.fromkeys(e.id for e in self._announced.values())]
-        undoing += [HoldWanted(t, "resume", False)] * ((HoldWanted, None) in self._levels)
-        undoing += [
-            replace(e, t=t, blocked=False) for e in self._levels.values() if isinstance(e, TrackBlocked)
-        ]
+        for event in self._levels.values():
+            lifted: dict[str, Any] = {_SWITCHES[kind]: False for kind in _SWITCHES if type(event) is kind}
+            undoing += [replace(event, t=t, **lifted)] if lifted else []
         self._levels.clear()
         return [replace(event, restored=True) for event in undoing]
 
@@ -81,7 +82,7 @@ class CommandsInForce:
         levels = [
             (kind.__name__, key, event.id)  # type: ignore[attr-defined]
             for (kind, key), event in self._levels.items()
-            if getattr(event, "held", getattr(event, "blocked", True)) and not isinstance(event, AlarmShelved)
+            if getattr(event, _SWITCHES.get(type(event), ""), True) and not isinstance(event, AlarmShelved)
         ]
         return f"{zlib.crc32(repr((queues, levels, self.train.checksum(), more)).encode()):08x}"
 

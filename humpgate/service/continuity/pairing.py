@@ -29,6 +29,7 @@ ROUND_S = 0.1
 # The two see each cut leave at slightly different moments. A difference that outlasts this is a real one.
 _SAME_MOMENT_S, _APART_S = 1.5, 3.0
 _TELL_EVERY_S = 1.0
+_HELD_ALONE_S = 15.0
 _LOST_AFTER_S = 2.0
 _REUNITE_EVERY_S = 10.0
 _MAX_HANDOVER_BYTES = 32_000_000
@@ -60,9 +61,9 @@ class Pairing:
         self._heard_of = CommandsInForce(site)
         """The commands since we started, less the cuts that the commander has seen pass."""
         self._standbys: dict[str, tuple[float, payloads.Status | payloads.Metrics]] = {}
-        self._has_learning = self._stood_by = self._lost = False
+        self._has_learning = self._stood_by = self._lost = self._asks = False
         self._ready_at: float | None = None
-        self._told_at = -math.inf
+        self._told_at = self._followed_at = -math.inf
         self._differs_since = self._reunite_at = math.inf
 
         def standing_by() -> bool:
@@ -114,7 +115,10 @@ class Pairing:
         held = [name for name, ours in health.positions.items() if set(ours.held_by) - {"overload"}]
         follows = not any(self._its_states[name].permit for name in held if name in self._its_states)
         health.standby = "ready" if self.in_step and sees and reads and follows else "catching-up"
-        health.in_force = self._checksum if self.in_step else None
+        # A hold of our own may come of a cut that we lost sight of. The commander's word ends it.
+        self._followed_at = now if follows else self._followed_at
+        self._asks = not self.in_step or now - self._followed_at > _HELD_ALONE_S
+        health.in_force = None if self._asks else self._checksum
         self._ready_at = now if health.standby == "ready" else self._ready_at
         self._report_loss(now, lost=False)
 
@@ -185,7 +189,7 @@ class Pairing:
         self.in_step = agree or (self.in_step and now - self._differs_since < _APART_S)
 
     def _hear_handover(self, said: payloads.Handover) -> None:
-        if self.in_step or self._health.role != "standby":
+        if not self._asks or self._health.role != "standby":
             return
         try:
             memory = Memory.model_validate_json(said.memory)
@@ -194,7 +198,7 @@ class Pairing:
             return
         log.info("catching up with the commander", commands=len(memory.events))
         self._recall.adopt(time.monotonic(), memory, learning=not self._has_learning)
-        self._has_learning = True
+        self._has_learning, self._asks, self._followed_at = True, False, time.monotonic()
 
     def _hear_state(self, said: payloads.PositionState) -> None:
         self._its_states[said.position] = said

@@ -52,6 +52,9 @@ class ResultGate:
         """The gateway that has the site's topics was alive at that time."""
         while self._held and self._held[0][0] < heard_at - _DEALT_WITH_S:
             self._held.popleft()
+        # What passed while we were away, it has seen.
+        for entry in [each for each in self._held if getattr(each[1], "entry_mps", None) == 0]:
+            self._held.remove(entry)
 
     def release(self, made_by: float = math.inf) -> None:
         while self._held and self._held[0][0] <= made_by:

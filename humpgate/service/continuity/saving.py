@@ -66,6 +66,9 @@ class Saving:
         self._replies.append((t, reply))
         self._wanted.set()
 
+    def hurry(self) -> None:
+        self._wanted.set()
+
     async def run(self) -> NoReturn:
         while True:
             timer = asyncio.get_running_loop().call_later(LOOK_EVERY_S, self._wanted.set)

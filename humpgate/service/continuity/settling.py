@@ -7,8 +7,10 @@ whole cuts from the head of the queue, and there was time for a cut to pass, the
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from humpgate.config.site import Site
+from humpgate.config.stock import Wagon
 from humpgate.control import events
 from humpgate.control.decisions import AlarmChanged, CutResult, Decision, PositionState
 from humpgate.control.events import Event
@@ -17,7 +19,8 @@ from humpgate.service.continuity.in_force import CommandsInForce
 ALARM = "queue-unsettled"
 _COUNTER_WRAP = 2**16
 _FASTEST_MPS = 8.0
-_AT_REST_S = 2.0
+_AT_REST_S = 1.5
+_LONGEST_AWAY_S = 86_400.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,11 +40,19 @@ class Mark:
     """The queue lacks a cut, so the count can show only that none has passed."""
 
 
+class _Expected(NamedTuple):
+    id: str
+    wagons: tuple[Wagon, ...]
+    target_mps: float
+
+
 @dataclass(slots=True)
 class _Present:
     alive: events.Ds2Alive | None = None
     counted_at: float = 0.0
     """When the count last changed."""
+    tail_past_at: float = -math.inf
+    """When the last cut's tail will have crossed the last sensor."""
     cut: str | None = None
     occupied: bool | None = None
     reported: bool = False
@@ -76,15 +87,15 @@ class Settling:
         """Returns events for the core."""
         return [event for name in dict.fromkeys(positions) for event in self._judge(name, t)]
 
-    def expected(self, position: str) -> list[tuple[str, list[str]]]:
-        """The cuts to come, with their wagons' types."""
+    def expected(self, position: str) -> list[_Expected]:
         train = self._in_force.train
-        cuts = [(each.id, each.wagons) for each in self._in_force.queue(position)]
-        cuts += [
-            (name, train.cuts[name].wagons) for name, ahead in train.rolling.items() if position in ahead
+        queue = self._in_force.queue(position)
+        cuts = [train.cuts[name] for name, ahead in train.rolling.items() if position in ahead]
+        cuts += [cut for cut in train.waiting[:1] if train.route(cut)[0] == position]
+        return [
+            *(_Expected(each.id, each.wagons, each.targets_mps[position]) for each in queue),
+            *(_Expected(cut.id, cut.wagons, train.target_mps(cut.id, position)) for cut in cuts),
         ]
-        cuts += [(cut.id, cut.wagons) for cut in train.waiting[:1] if train.route(cut)[0] == position]
-        return [(name, [wagon.type for wagon in wagons]) for name, wagons in cuts]
 
     def follow(self, event: Event, decided: Iterable[Decision], *, judging: bool) -> list[Event]:
         """Returns events for the core. There is no judging while such events are still to be handled."""
@@ -94,7 +105,7 @@ class Settling:
                 self._present[decision.position].cut = decision.cut
                 touched.append(decision.position)
             elif isinstance(decision, CutResult):
-                self._count_off(decision.position, decision.wagons)
+                self._note_result(decision)
             elif isinstance(decision, AlarmChanged) and decision.kind == ALARM and decision.acknowledged:
                 self._close(decision.subject)
                 touched.append(decision.subject)
@@ -108,7 +119,7 @@ class Settling:
         """Returns the positions that it bears on."""
         if isinstance(event, events.Ds2Alive) and event.count is not None:
             present = self._present[event.position]
-            if present.alive is not None and present.alive.count != event.count:
+            if present.alive is None or present.alive.count != event.count:
                 present.counted_at = event.t
             present.alive = event
             return [event.position]
@@ -133,55 +144,70 @@ class Settling:
         alive, idle = present.alive, present.cut is None and not present.occupied
         # While the train's place is open, so is whether more cuts have come this way.
         if alive is not None and idle and not (self.open and self._in_force.train.waiting):
-            afresh = mark.count is None or mark.boot != alive.boot or t - present.counted_at >= _AT_REST_S
+            at_rest = t - present.counted_at >= _AT_REST_S and t >= present.tail_past_at
+            afresh = mark.count is None or mark.boot != alive.boot or at_rest
             count = alive.count if afresh else mark.count
             self._mark(name, boot=alive.boot, count=count, idle_count=alive.count)
         return self._alarm(name, t, "")
 
     def _settle(self, name: str, t: float) -> list[Event]:
         present, mark, expected = self._present[name], self.marks[name], self.expected(name)
-        alive = present.alive
         if not expected:
             return self._settled(name, t)
-        head, wagons = expected[0]
-        if (
-            alive is not None
-            and alive.count is not None
-            and mark.count is not None
-            and alive.boot == mark.boot
-        ):
-            beyond, its_own = (alive.count - mark.count) % _COUNTER_WRAP, self._events_of(name, wagons)
-            if beyond == 0 or alive.count == mark.idle_count:
+        head, alive = expected[0], present.alive
+        if alive and alive.count is not None and mark.count is not None and alive.boot == mark.boot:
+            half = _COUNTER_WRAP // 2
+            beyond = (alive.count - mark.count + half) % _COUNTER_WRAP - half
+            its_own = self._events_of(name, [wagon.type for wagon in head.wagons])
+            # With nothing in the position, one pulse too many or too few is no cut.
+            clear = self._is_clear(name, t)
+            followed = present.cut == head.id and 0 <= beyond <= its_own
+            if -its_own < beyond <= clear or alive.count == mark.idle_count or followed:
                 return self._settled(name, t)
-            clear = present.reported and not present.occupied and present.cut is None
-            has_left = beyond > its_own or (clear and t - present.counted_at >= _AT_REST_S)
-            if (
-                0 < its_own <= beyond < _COUNTER_WRAP / 2
-                and has_left
-                and present.cut != head
-                and not mark.blind
-            ):
-                self._count_off(name, wagons)
+            has_left = beyond > its_own + 1 or (clear and beyond >= its_own - 1)
+            if its_own > 2 and has_left and present.cut != head.id and not mark.blind:
                 return self._pass_unseen(name, head, t)
-            return self._alarm(name, t, "the wheel sensors' count does not yet add up to whole cuts")
+            if not clear:
+                return self._alarm(name, t, "a cut may be under way", final=False)
         if mark.doubt or t - self.away_since > self._shortest_passage_s(name):
-            return self._alarm(name, t, mark.doubt or "nothing here counted the axles while no gateway ran")
+            return self._alarm(name, t, mark.doubt or "no count of axles shows which cuts have passed")
         # There was no time for a whole cut. One that was under way is the head of the queue.
-        if present.reported and (present.cut == head or not (present.occupied or mark.cut or mark.occupied)):
+        if present.reported and (
+            present.cut == head.id or not (present.occupied or mark.cut or mark.occupied)
+        ):
             return self._settled(name, t)
-        if present.reported and not present.occupied and mark.occupied and mark.cut == head:
-            return self._pass_unseen(name, head, t) + self._settled(name, t)
-        return self._alarm(name, t, "a cut was under way" * bool(present.reported or mark.cut), final=False)
+        if present.reported and not present.occupied and mark.occupied and mark.cut == head.id:
+            self._close(name)
+            return self._pass_unseen(name, head, t)
+        return self._alarm(
+            name, t, "a cut may be under way" * bool(present.reported or mark.cut), final=False
+        )
 
-    def _pass_unseen(self, name: str, cut: str, t: float) -> list[Event]:
-        train = self._in_force.train
-        commands: list[events.Commanded] = [events.CutWithdrawn(t, cut, (name,))]
-        if train.waiting and train.waiting[0].id == cut:
+    def _is_clear(self, name: str, t: float) -> bool:
+        """No cut is in the position, or between its last sensor and its track circuit."""
+        present, position = self._present[name], self.site.positions[name]
+        if not present.reported or present.occupied or present.cut is not None or position.ds2 is None:
+            return False
+        overlap = max(position.ds2.sensors_m) + self._shortest_wagon_m() >= position.retarders[0].start_m
+        whole = present.alive is not None and self._adds_up(name, present.alive)
+        return (whole and overlap and present.occupied is False) or t - present.counted_at >= _AT_REST_S
+
+    def _adds_up(self, name: str, alive: events.Ds2Alive) -> bool:
+        head = [wagon.type for cut in self.expected(name)[:1] for wagon in cut.wagons]
+        return ((alive.count or 0) - (self.marks[name].count or 0)) % _COUNTER_WRAP == self._events_of(
+            name, head
+        )
+
+    def _pass_unseen(self, name: str, cut: _Expected, t: float) -> list[Event]:
+        train, since = self._in_force.train, max(self.away_since, t - _LONGEST_AWAY_S)
+        commands: list[events.Commanded] = []
+        if train.waiting and train.waiting[0].id == cut.id:
             commands = train.pass_over(t)
             self.open.update(train.route(train.waiting[0]))
         self._mark(name, idle_count=None)
-        note = events.Trouble(t, "cut-missing", True, name, f"cut {cut} passed while no gateway ran")
-        return [*(replace(command, restored=True) for command in commands), note]
+        at = since if self.marks[name].cut == cut.id else (since + t) / 2
+        passed = events.CutPassedUnseen(t, name, cut.id, cut.wagons, cut.target_mps, at)
+        return [*(replace(command, restored=True) for command in commands), passed]
 
     def _alarm(self, name: str, t: float, why: str, *, final: bool = True) -> list[Event]:
         """It waits for the PLC, before which there is no permit to hold."""
@@ -192,7 +218,7 @@ class Settling:
         if bool(why) == (name in self._alarmed):
             return []
         self._alarmed ^= {name}
-        queue = ", ".join(cut for cut, _ in self.expected(name)[:5])
+        queue = ", ".join(cut.id for cut in self.expected(name)[:5])
         return [events.Trouble(t, ALARM, bool(why), name, f"{why}; expected next: {queue}")]
 
     def _settled(self, name: str, t: float) -> list[Event]:
@@ -204,20 +230,29 @@ class Settling:
         self.unfit.pop(name, None)
         self._mark(name, doubt="", blind=False)
 
-    def _count_off(self, name: str, wagons: Iterable[str]) -> None:
-        if (count := self.marks[name].count) is not None:
-            self._mark(name, count=count + self._events_of(name, wagons))
-
     def _events_of(self, name: str, wagons: Iterable[str]) -> int:
         ds2, alive, builds = self.site.positions[name].ds2, self._present[name].alive, self.site.wagon_types
         sensors = (len(ds2.sensors_m) if ds2 else 0) - (len(alive.faults) if alive else 0)
         return sensors * sum(len(builds[kind].axles_m) for kind in wagons if kind in builds)
 
+    def _note_result(self, result: CutResult) -> None:
+        name = result.position
+        if (count := self.marks[name].count) is not None:
+            self._mark(name, count=count + self._events_of(name, result.wagons))
+        if (ds2 := self.site.positions[name].ds2) is not None and result.exit_mps > 0:
+            beyond_m = max(0.0, max(ds2.sensors_m) - self._end_m(name))
+            self._present[name].tail_past_at = result.exited_at + 1.5 * beyond_m / max(0.3, result.exit_mps)
+
     def _shortest_passage_s(self, name: str) -> float:
-        site, retarders = self.site, self.site.positions[name].retarders
-        end_m = retarders[-1].start_m + site.retarder_types[retarders[-1].type].length_m
-        wagon_m = min(build.axles_m[-1] for build in site.wagon_types.values())
-        return (end_m - retarders[0].start_m + wagon_m) / _FASTEST_MPS
+        start_m = self.site.positions[name].retarders[0].start_m
+        return (self._end_m(name) - start_m + self._shortest_wagon_m()) / _FASTEST_MPS
+
+    def _end_m(self, name: str) -> float:
+        last = self.site.positions[name].retarders[-1]
+        return last.start_m + self.site.retarder_types[last.type].length_m
+
+    def _shortest_wagon_m(self) -> float:
+        return min(build.axles_m[-1] for build in self.site.wagon_types.values())
 
     def _mark(self, name: str, **changes: object) -> None:
         mark = self.marks[name]

@@ -44,6 +44,9 @@ class TrainRecord:
     def route(self, cut: ListedCut) -> list[str]:
         return list(hump_of(self.site).origins_m(cut.track))
 
+    def target_mps(self, cut: str, position: str) -> float:
+        return self._targets_mps.get(cut, {}).get(position, self.site.positions[position].default_target_mps)
+
     def checksum(self) -> tuple[int, int] | None:
         return (self._listing, self._gone) if self._gone < len(self.cuts) else None
 
@@ -129,8 +132,5 @@ class TrainRecord:
         return replace(self.listed, t=t, cuts=tuple(self.cuts.values()), head_m=head_m, gone=gone)
 
     def _announcement(self, t: float, cut: ListedCut, positions: list[str]) -> list[Commanded]:
-        planned = self._targets_mps.get(cut.id, {})
-        targets = {
-            name: planned.get(name, self.site.positions[name].default_target_mps) for name in positions
-        }
+        targets = {name: self.target_mps(cut.id, name) for name in positions}
         return [CutAnnounced(t, cut.id, cut.wagons, targets, t + _LONGEST_ROLL_S)] if targets else []

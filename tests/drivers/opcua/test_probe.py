@@ -1,6 +1,10 @@
+import re
+
+import pytest
 from asyncua import ua
 
-from humpgate.drivers.opcua.probe import probe_plc
+from humpgate.drivers.opcua.probe import _takeover, probe_plc
+from tests.support import ore_yard
 
 
 def problems(findings):
@@ -52,3 +56,13 @@ async def test_an_absent_plc_and_absent_certificates_are_findings_and_not_except
     secured = bench.site({"plcs.main.security": None, "plcs.main.server_certificate": "plc.der"})
     subjects = [finding.subject for finding in await probe_plc(secured, "main")]
     assert subjects == ["plcs.main.certificate", "plcs.main.server_certificate"]
+
+
+@pytest.mark.parametrize(("round_trip_ms", "in_time"), [(2, True), (30, True), (90, False)])
+def test_it_says_whether_a_standby_would_be_in_time_and_gives_times_that_do(round_trip_ms, in_time):
+    (finding,) = _takeover("plcs.main", ore_yard().plcs["main"], round_trip_ms, 100)
+    assert finding.warning != in_time
+    if not in_time:
+        watchdog_ms = int(re.search(r"watchdog_ms = (\d+)", finding.fix)[1])
+        patient = ore_yard({"plcs.main.watchdog_ms": watchdog_ms}).plcs["main"]
+        assert not _takeover("plcs.main", patient, round_trip_ms, 100)[0].warning

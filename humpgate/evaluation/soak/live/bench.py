@@ -62,6 +62,7 @@ class LiveBench(Bench):
         epoch = self._works.rig.epoch
         runs = [run for journal in self._journals if journal.exists() for run in read_journal(journal)]
         entries = [(entry, run) for run in runs for entry in run.entries(StagesWanted, PlcLink)]
+        plcs = {name: position.plc for name, position in self.site.positions.items()}
         found: list[Wanted] = []
         commanders: dict[str, Run] = {}
         for entry, run in sorted(entries, key=lambda each: each[0].t):
@@ -69,9 +70,8 @@ class LiveBench(Bench):
             if isinstance(said, PlcLink) and said.up:
                 commanders[said.plc] = run
             # What a standby works out is not written.
-            elif isinstance(said, StagesWanted):
-                if commanders.get(self.site.positions[said.position].plc, run) is run:
-                    found.append(Wanted(entry.t - epoch, said.position, said.stages))
+            elif isinstance(said, StagesWanted) and commanders.get(plcs[said.position], run) is run:
+                found.append(Wanted(entry.t - epoch, said.position, said.stages))
         kills = [each.began for each in self.kills(0.0, self.plant.now)]
         found += (Wanted(t, name, None) for t in kills for name in self.site.positions)
         return sorted(found, key=lambda each: each.t)

@@ -82,9 +82,9 @@ async def _build(stack: AsyncExitStack, isolation: Isolation, directory: Path, p
     broker = await stack.enter_async_context(Broker(site.mqtt, quirks=plan.quirks))
     rig = await stack.enter_async_context(Rig(site, plan.seed, plan.conditions, plan.quirks))
     gateways = GatewayProcess(site_file), GatewayProcess(standby_file)
-    link = MqttLink(site.mqtt, "soak")
-    pair = Pair(rig, link, *gateways, Random(f"{plan.seed}/pair"))
-    return Works(rig, broker, link, proxies, *gateways, Random(f"{plan.seed}/junk"), pair)
+    own_link = MqttLink(site.mqtt, "soak")
+    pair = Pair(rig, own_link, *gateways, Random(f"{plan.seed}/pair"))
+    return Works(rig, broker, own_link, proxies, *gateways, Random(f"{plan.seed}/junk"), pair)
 
 
 def _connect(rig: Rig, bench: LiveBench, shift: Shift) -> None:
