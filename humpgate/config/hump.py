@@ -45,7 +45,15 @@ _Gradients = Annotated[tuple[GradientChange, ...], Field(max_length=1000), After
 
 class Survey(Section):
     file: SitePath
-    """CSV or xlsx with the columns `distance_m`, from the crest, and `height_m`, above any datum."""
+    """CSV or xlsx with a column of distances and one of heights, above any datum."""
+    unit: Literal["m", "ft", "km"] | None = None
+    """Of the distances, where their heading names none. By default metres. With feet, the heights are too."""
+    height_unit: Literal["m", "ft", "cm", "mm"] | None = None
+    """Of the heights, where it is another."""
+    crest_m: float = Field(default=0, ge=-1e7, le=1e7)
+    """Where the crest is among the file's distances, in metres."""
+    reversed: bool = False
+    """The file's distances grow uphill."""
     fit: Literal["piecewise", "quartic"] = "piecewise"
     """Straight pieces, or one quartic for each section between the crest and the breaks."""
     breaks_m: tuple[Coordinate, ...] = Field(default=(), max_length=30)
@@ -56,9 +64,15 @@ class Survey(Section):
     @cached_property
     def fitted(self) -> "Fit":
         from humpgate.config.files.survey import fit_survey  # needs numpy
+        from humpgate.config.files.survey_points import read_points
 
+        points = read_points(self.file, self.unit, self.height_unit).from_crest(
+            self.crest_m, turned=self.reversed
+        )
         quartic = self.fit == "quartic"
-        return fit_survey(self.file, quartic=quartic, breaks_m=self.breaks_m, tolerance_m=self.tolerance_m)
+        return fit_survey(
+            self.file, points, quartic=quartic, breaks_m=self.breaks_m, tolerance_m=self.tolerance_m
+        )
 
     @model_validator(mode="after")
     def _can_be_fitted(self) -> Self:

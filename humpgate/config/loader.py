@@ -36,8 +36,13 @@ def read_site_text(path: Path) -> str:
 
 
 def parse_site(text: str, path: Path) -> Site:
-    """Validate the text of a site file, such as the copy that a journal holds."""
-    return build_site(parse_toml(text, path), path)
+    """Validate the text of a site file that is to be used. A journal's copy opens without the last check."""
+    site = build_site(parse_toml(text, path), path)
+    if site.hump and site.hump.survey:
+        from humpgate.config.checks.survey import survey_findings  # needs numpy
+
+        _refuse(path, (each for each in survey_findings(site) if each.severity == "error"))
+    return site
 
 
 def build_site(document: dict[str, Any], path: Path) -> Site:

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from humpgate.config.base import Name, Section
+from humpgate.config.cut_lists import CutLists
 from humpgate.config.equipment.modbus import ModbusLine
 from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.config.equipment.plcs import Plc
@@ -58,6 +59,8 @@ class Site(Section):
     """The whole hump, when humpgate is to work out the targets."""
     locomotive: Locomotive | None = None
     """The hump locomotive."""
+    cut_lists: CutLists = Field(default_factory=CutLists)
+    """How the office's [cut lists](cut-lists.md) are worded."""
 
     def signals(self) -> tuple[Signal, ...]:
         """The PLC signals beyond those of the positions."""

@@ -10,7 +10,7 @@ from typing import NoReturn
 import structlog
 
 from humpgate.config.errors import InputError
-from humpgate.config.files.cutlist import hump_of, load_cuts, train_id
+from humpgate.config.files.cutlist import CutList, hump_of, read_cut_list, train_id
 from humpgate.config.site import Site
 from humpgate.control.events import Event
 from humpgate.control.hump.messages import TrainListed
@@ -27,7 +27,9 @@ class CutFile:
         """Raises InputError if the list is unsound now."""
         self._path, self.site = path, site
         self._version = self._stamp()
-        self._cuts = load_cuts(path, site)
+        if survey := hump_of(site).survey:
+            log.info("survey read", account=" ".join(survey.fitted.account))
+        self._take(read_cut_list(path, site), "cut list read")
 
     async def follow(self, emit: Callable[[Event], None], recall: Recall) -> NoReturn:
         """A list that an earlier run has given is not given again, so no train is humped twice."""
@@ -48,6 +50,12 @@ class CutFile:
                 recall.cut_file = self._checksum()
             await self._await_correction()
 
+    def _take(self, listed: CutList, event: str) -> None:
+        self._cuts = listed.cuts
+        log.info(event, cuts=len(listed.cuts), account=" ".join(listed.account))
+        for warning in listed.warnings:
+            log.warning("look at the cut list", reason=warning)
+
     def _checksum(self) -> int:
         return zlib.crc32(repr((train_id(self._path), self._cuts)).encode())
 
@@ -61,11 +69,11 @@ class CutFile:
                 continue
             self._version = seen
             try:
-                self._cuts = await asyncio.to_thread(load_cuts, self._path, self.site)
+                listed = await asyncio.to_thread(read_cut_list, self._path, self.site)
             except InputError as error:
                 log.error("the cut list was not corrected; the last sound one holds", reason=str(error))
             else:
-                log.info("cut list read again", cuts=len(self._cuts))
+                self._take(listed, "cut list read again")
                 return
 
     def _stamp(self) -> tuple[int, int] | None:

@@ -24,15 +24,18 @@ def plan(
     import math
 
     from humpgate.config.errors import InputError
-    from humpgate.config.files.cutlist import load_cuts
+    from humpgate.config.files.cutlist import read_cut_list
     from humpgate.config.loader import load_site
     from humpgate.control.hump.planning.rounds import plan_train
+    from humpgate.tools.plan.reading import print_reading
     from humpgate.tools.plan.sheet import print_plan
 
     if math.isnan((headwind or 0) + (temperature or 0)):
         raise InputError("--headwind and --temperature need numbers")
     site = load_site(site_file)
-    planned = plan_train(site, load_cuts(cuts, site), headwind, temperature)
+    listed = read_cut_list(cuts, site)
+    print_reading(site, listed, as_json=as_json)
+    planned = plan_train(site, listed.cuts, headwind, temperature)
     print_plan(site, planned, as_json=as_json)
     if plots is not None:
         from humpgate.tools.plan.curves import plot_plan

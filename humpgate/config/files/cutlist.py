@@ -1,29 +1,33 @@
 """A train's cut list."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from humpgate.config.base import Section, suggest
 from humpgate.config.errors import InputError
-from humpgate.config.files.sheet import Row, parse_number, read_sheet, refuse_rows
+from humpgate.config.files.cuts.columns import MAP_IT, Columns, choose_columns
+from humpgate.config.files.cuts.counts import by_cut, count_wagons
+from humpgate.config.files.cuts.headings import HeadingReader
+from humpgate.config.files.cuts.left_out import look_at_the_rest
+from humpgate.config.files.cuts.marks import marks_of
+from humpgate.config.files.cuts.masses import Weighing, mass_problem
+from humpgate.config.files.cuts.names import Names
+from humpgate.config.files.cuts.rows import Line, sort_rows
+from humpgate.config.files.cuts.totals import Totals, totals_t
+from humpgate.config.files.cuts.units import read_masses
+from humpgate.config.files.sheets.account import Account, counted
+from humpgate.config.files.sheets.table import Form, Table, read_table
 from humpgate.config.hump import Hump
 from humpgate.config.site import Site
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 
 MAX_CUTS = 1000
 _MAX_ID_LENGTH = 64
-_MAX_AXLE_LOAD_T = 40
-_HEADINGS = {
-    "cut": ("cut id", "cut no", "отцеп", "no отцепа", "відчеп"),
-    "track": ("track no", "путь", "колія"),
-    "wagon_type": ("type", "тип вагона", "род вагона"),
-    "mass_t": ("mass", "масса", "масса т", "маса", "маса т"),
-}
+_NEEDS = f"a cut list needs track, wagon_type and mass_t; head each column so, {MAP_IT}"
 
 
 class ListedCut(Section):
@@ -60,13 +64,14 @@ def cut_length_m(site: Site, wagons: Iterable[Wagon]) -> float:
 
 
 def wagon_problems(site: Site, kind: str, mass_t: float) -> Iterator[str]:
-    build = site.wagon_types.get(kind)
-    if build is None:
-        yield f"there is no wagon type {kind[:_MAX_ID_LENGTH]!r}; {suggest(kind[:64], site.wagon_types)}"
-    elif mass_t < 0.8 * build.tare_t:  # single wagons are somewhat lighter than their type
-        yield f"{mass_t:g} t is less than an empty {kind} ({build.tare_t:g} t); give the gross mass"
-    elif mass_t > _MAX_AXLE_LOAD_T * len(build.axles_m):
-        yield f"{mass_t:g} t is too much for a {kind}; give the mass of one wagon, in tonnes"
+    if kind not in site.wagon_types:
+        yield _unknown_type(site, kind)
+    elif problem := mass_problem(kind, site.wagon_types[kind], mass_t):
+        yield problem
+
+
+def _unknown_type(site: Site, kind: str) -> str:
+    return f"there is no wagon type {kind[:_MAX_ID_LENGTH]!r}; {suggest(kind[:64], site.wagon_types)}"
 
 
 def track_problems(hump: Hump, track: str) -> Iterator[str]:
@@ -79,62 +84,86 @@ def train_id(path: Path) -> str:
     return "".join(char for char in path.stem if char.isprintable())[:_MAX_ID_LENGTH] or "train"
 
 
+def load_cuts(path: Path, site: Site) -> tuple[ListedCut, ...]:
+    return read_cut_list(path, site).cuts
+
+
 def read_cut_list(path: Path, site: Site) -> CutList:
     """Raises InputError with every problem, each beginning with the path."""
-    cuts = load_cuts(path, site)
-    masses = [wagon.mass_t for cut in cuts for wagon in cut.wagons]
-    return CutList(cuts, (f"{len(cuts)} cuts, {len(masses)} wagons, {sum(masses):.1f} t.",))
-
-
-def load_cuts(path: Path, site: Site) -> tuple[ListedCut, ...]:
-    """One row per wagon, in humping order. An empty cut or track continues the row above."""
-    hump = hump_of(site)
-    tracks: dict[str, str] = {}
-    wagons: dict[str, list[Wagon]] = {}
-    problems: list[tuple[int, str]] = []
-    above = ""
-    for row in read_sheet(path, "cut list", _HEADINGS):
-        cut = re.sub(r"^(\d+)[.,]0$", r"\1", row.cells["cut"]) or above
-        track = _known_as(row.cells["track"], hump.tracks) or tracks.get(cut, "")
-        found = list(track_problems(hump, track))
-        if not cut or len(cut) > _MAX_ID_LENGTH or not cut.isprintable():
-            found.append(f"the cut needs a name of 1 to {_MAX_ID_LENGTH} printable characters")
-        elif cut != above and cut in tracks:
-            found.append(f"cut {cut!r} already ended above; keep its wagons together, or give it a new name")
-        elif tracks.setdefault(cut, track) != track and not found and tracks[cut] in hump.tracks:
-            found.append(f"cut {cut!r} goes to track {tracks[cut]} in the row above; give each its own cut")
-        wagons.setdefault(cut, []).extend(_wagon_in(row, site, found))
-        if len(wagons[cut]) == MAX_WAGONS_PER_CUT + 1:
-            found.append(f"a cut may have at most {MAX_WAGONS_PER_CUT} wagons; split it")
-        problems += [(row.number, problem) for problem in found]
-        above = cut
-    refuse_rows(path, problems)
-    if len(tracks) > MAX_CUTS:
+    settings = site.cut_lists
+    tracks = Names(hump_of(site).tracks, {}, {"track", "no"})
+    types = Names(site.wagon_types, settings.wagon_types, set())
+    headings = HeadingReader(settings.headings)
+    table = read_table(path, Form("cut list", headings.lacking, _NEEDS))
+    account = table.account
+    columns = choose_columns(table, headings, types)
+    rows = sort_rows(table, columns, tracks, types)
+    lines = rows.lines
+    if len({line.cut for line in lines}) > MAX_CUTS:
         raise InputError(f"{path}: a train may have at most {MAX_CUTS} cuts; split the list")
-    return tuple(ListedCut(id=cut, track=track, wagons=tuple(wagons[cut])) for cut, track in tracks.items())
+    other_uses = count_wagons(table, columns, lines)
+    _check_cuts(account, site, lines)
+    cells = read_masses(table, columns, lines, rows.notes, settings.mass_unit)
+    weighing = Weighing(table, columns, lines, cells, site.wagon_types)
+    reading = weighing.choose(totals_t(rows.totals, columns, cells))
+    account.settle()
+    if rows.totals:
+        whole = reading.parts.get("gross") or reading.parts["net"]
+        Totals(table, lines, reading.masses_t, cells, whole).check(rows.totals, columns)
+    look_at_the_rest(table, columns, lines)
+    cuts = tuple(_cuts(table, columns, lines, reading.masses_t))
+    account.settle()
+    told = table.describe(columns.uses() | other_uses | weighing.uses(reading))
+    return CutList(cuts, (*told, *_summary(cuts)), tuple(account.warnings))
 
 
-def _wagon_in(row: Row, site: Site, problems: list[str]) -> list[Wagon]:
-    """The row's wagon, or nothing and the reason added to the problems."""
-    kind = _known_as(row.cells["wagon_type"], site.wagon_types)
-    try:
-        mass_t = parse_number(row.cells["mass_t"], "t")
-        if found := list(wagon_problems(site, kind, mass_t)):
-            problems += found
-            return []
-        return [Wagon(type=kind, mass_t=mass_t)]
-    except ValidationError as error:
-        problems.append(f"mass_t: {error.errors()[0]['msg'].lower()}")
-    except ValueError as error:
-        problems.append(f"mass_t: {error}; give the gross mass in tonnes")
-    return []
+def _check_cuts(account: Account, site: Site, lines: list[Line]) -> None:
+    hump, seen = hump_of(site), set()
+    unknown = {kind: "" for line in lines if (kind := line.type) not in site.wagon_types}
+    for cut in by_cut(lines):
+        name, track, wagons = cut[0].cut, cut[0].track, 0
+        if not name or len(name) > _MAX_ID_LENGTH or not name.isprintable():
+            problem = f"the cut needs a name of 1 to {_MAX_ID_LENGTH} printable characters"
+            account.problem(cut[0].row.number, problem)
+        elif name in seen:
+            problem = f"cut {name!r} already ended above; keep its wagons together, or give it a new name"
+            account.problem(cut[0].row.number, problem)
+        seen.add(name)
+        for line in cut:
+            found = list(track_problems(hump, line.track))
+            if line.track != track and not found and track in hump.tracks:
+                found.append(f"cut {name!r} goes to track {track} in the row above; give each its own cut")
+            if line.type in unknown:
+                unknown[line.type] = unknown[line.type] or _unknown_type(site, line.type)
+                own_name = "did you mean" not in unknown[line.type] and line.type
+                found.append(unknown[line.type] + ", or map it in [cut_lists.wagon_types]" * bool(own_name))
+            if wagons <= MAX_WAGONS_PER_CUT < wagons + line.count:
+                found.append(f"a cut may have at most {MAX_WAGONS_PER_CUT} wagons; split it")
+            wagons += line.count
+            for problem in found:
+                account.problem(line.row.number, problem)
 
 
-def _known_as(text: str, names: Iterable[str]) -> str:
-    """The site's own spelling of a name, whatever a spreadsheet did to its case, spaces or zeros."""
+def _cuts(table: Table, columns: Columns, lines: list[Line], masses_t: list[float]) -> Iterator[ListedCut]:
+    masses = iter(masses_t)
+    for cut in by_cut(lines):
+        wagons: list[Wagon] = []
+        for line in cut:
+            wagon = Wagon(type=line.type, mass_t=next(masses))
+            wagons += (wagon.model_copy(update={"number": each}) if each else wagon for each in line.numbers)
+        marks = {mark for line in cut for mark in marks_of(table, columns, line)}
+        yield ListedCut(
+            id=cut[0].cut,
+            track=cut[0].track,
+            wagons=tuple(wagons),
+            care="care" in marks,
+            no_hump="no_hump" in marks,
+        )
 
-    def bare(name: str) -> str:
-        return re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", re.sub(r"[ _-]", "-", name.casefold()))
 
-    alike = [name for name in names if bare(name) == bare(text)]
-    return alike[0] if len(alike) == 1 else text
+def _summary(cuts: tuple[ListedCut, ...]) -> Iterator[str]:
+    for mark, what in (("care", "Needing care"), ("no_hump", "Not to be humped")):
+        if names := [cut.id for cut in cuts if getattr(cut, mark)]:
+            yield f"{what}: cut {', '.join(names)}."
+    masses_t = [wagon.mass_t for cut in cuts for wagon in cut.wagons]
+    yield f"{counted(len(cuts), 'cut')}, {counted(len(masses_t), 'wagon')}, {sum(masses_t):.1f} t."

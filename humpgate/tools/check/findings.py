@@ -5,6 +5,7 @@ from pathlib import Path
 from humpgate.config.checks.findings import Finding, RefusedFile
 from humpgate.config.checks.hump import hump_findings
 from humpgate.config.checks.plcs import plc_access_problems, plc_errors, plc_warnings
+from humpgate.config.checks.survey import survey_findings
 from humpgate.config.checks.wiring import broker_access_problems, wiring_warnings
 from humpgate.config.errors import InputError
 from humpgate.config.loader import load_site
@@ -33,6 +34,7 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
         *physical_findings(site),
         *hump_findings(site),
         *humping_findings(site),
+        *survey_findings(site),
         *Finding.parse("warning", warnings),
     ]
     return site, sorted(findings, key=lambda finding: finding.severity != "error")

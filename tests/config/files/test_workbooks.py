@@ -1,0 +1,132 @@
+import datetime
+import zipfile
+
+import pytest
+from openpyxl.styles import Font
+
+from humpgate.config.errors import InputError
+from humpgate.config.files.cutlist import load_cuts
+from tests.config.files.office import HEADER, ROWS, SITE, TRAIN, read, wagons, workbook
+
+HEADINGS = HEADER.split(";")
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+def test_merged_cells_lose_no_wagon(tmp_path):
+    book = workbook(None, "A3:A4", "B3:B4", "A6:A8", "B6:B8", "C6:C8", "D6:D8")
+    assert wagons(read(tmp_path, book)) == TRAIN
+
+
+def test_merged_cells_may_end_the_list(tmp_path):
+    book = workbook([HEADINGS, *ROWS[:7]], "A6:A8", "B6:B8", "C6:C8", "D6:D8")
+    assert wagons(read(tmp_path, book)) == TRAIN[:7]
+
+
+def test_a_merged_mass_that_may_be_the_cuts_is_asked_about(tmp_path):
+    with pytest.raises(InputError, match=r"row 2.*60 t or 30 t"):
+        read(tmp_path, workbook([HEADINGS, [1, 3, "tank", 60], [1, 3, "tank"]], "D2:D3"))
+
+
+def test_a_merged_count_is_that_of_the_cut(tmp_path):
+    rows = [[*HEADINGS, "wagons"], [1, 3, "tank", 60, 2], [1, 3, "flat", 30]]
+    assert len(wagons(read(tmp_path, workbook(rows, "E2:E3")))) == 2
+    rows[1][4] = 3
+    with pytest.raises(InputError, match="3 wagons, but its rows have 2"):
+        read(tmp_path, workbook(rows, "E2:E3"))
+
+
+def test_a_wagon_may_take_two_rows_if_its_number_does(tmp_path):
+    rows = [[*HEADINGS, "Wagon no", "Note"], [1, 3, "tank", 60, 52000001, "a"], [*[None] * 5, "b"]]
+    assert len(wagons(read(tmp_path, workbook(rows, *(f"{each}2:{each}3" for each in "ABCDE"))))) == 1
+
+
+def test_a_merged_header_title_and_total_are_understood(tmp_path):
+    top = [
+        ["Сортировочный листок"],
+        ["Отцеп", "Путь", "Род", "Масса, кг"],
+        [None, None, None, "тара", "брутто"],
+    ]
+    rows = [(*names, 24000, 1000 * mass_t) for *names, mass_t in ROWS]
+    merged = "A1:E1", "A2:A3", "B2:B3", "C2:C3", "D2:E2", "A12:D12"
+    listed = read(tmp_path, workbook([*top, *rows, ["Итого", None, None, None, "=SUM(E4:E11)"]], *merged))
+    assert wagons(listed) == TRAIN
+    assert "row 12 (a total, with no figure to check" in " ".join(listed.account)
+
+
+def hide(sheet):
+    sheet.row_dimensions[5].hidden = True
+
+
+def strike(sheet):
+    sheet["C5"].font = Font(strike=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (hide, "row 5: it is hidden.*unhide it to keep it, or delete"),
+        (strike, "row 5: it is struck out"),
+        (lambda sheet: sheet.cell(5, 4, "=22+57.1"), "row 5.*formula has no saved value"),
+        (lambda sheet: sheet.cell(5, 1, "=A4+1"), "row 5.*formula has no saved value"),
+        (lambda sheet: sheet.cell(5, 4, datetime.date(2026, 5, 24)), "row 5.*made it a date"),
+        (lambda sheet: sheet.cell(5, 4, "#REF!"), "row 5.*'#REF!' is not a number"),
+        (lambda sheet: sheet.cell(1_000_000, 3, "tank"), "at most 10000 rows"),
+    ],
+)
+def test_a_row_that_is_not_what_it_seems_is_named(tmp_path, change, words):
+    book = workbook()
+    change(book.active)
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, book)
+
+
+def test_a_hidden_column_yields_to_one_that_is_shown(tmp_path):
+    book = workbook([[*HEADINGS, "Weight"], *((*names, 50, mass_t) for *names, mass_t in ROWS)])
+    book.active.column_dimensions["D"].hidden = True
+    assert wagons(read(tmp_path, book)) == TRAIN
+
+
+def test_the_active_sheet_is_read_and_the_others_are_named(tmp_path):
+    book = workbook([HEADINGS, ROWS[0]])
+    today = book.create_sheet("Today")
+    for row in (HEADINGS, *ROWS):
+        today.append(row)
+    book.create_sheet("Old").sheet_state = "hidden"
+    book.active = today
+    listed = read(tmp_path, book)
+    assert wagons(listed) == TRAIN
+    assert (
+        listed.account[0].startswith("Read sheet 'Today'")
+        and "Sheets left out: 'Sheet', 'Old'." in listed.account
+    )
+    assert listed.warnings[0].startswith("sheet 'Sheet' also has a cut list")
+
+
+def test_a_wagon_number_keeps_the_zeros_of_its_format(tmp_path):
+    book = workbook([[*HEADINGS, "Wagon no"], [*ROWS[0], 1234567]])
+    book.active["E2"].number_format = "00000000"
+    assert read(tmp_path, book).cuts[0].wagons[0].number == "01234567"
+
+
+@pytest.mark.parametrize(
+    ("part", "before", "filling", "words"),
+    [
+        (SHEET, b"</sheetData>", b"<row/>" * 2_000_000, "too large"),
+        ("xl/styles.xml", b"</cellXfs>", b"<xf/>" * 100_000, "too large"),
+        (SHEET, b"</mergeCells>", b'<mergeCell ref="A9:XFD1048576"/>', "at most 10000 rows"),
+        (SHEET, b"</mergeCells>", b'<mergeCell ref="A2:A9999"/>' * 1000, "too large"),
+        (SHEET, b"<worksheet", b'<!DOCTYPE a [<!ENTITY a "a">]>', "too large"),
+    ],
+    ids=["rows", "styles", "one merge", "many merges", "entities"],
+)
+def test_a_workbook_that_is_small_only_while_zipped_is_refused(tmp_path, part, before, filling, words):
+    workbook(None, "A3:A4").save(tmp_path / "sound.xlsx")
+    with (
+        zipfile.ZipFile(tmp_path / "sound.xlsx") as sound,
+        zipfile.ZipFile(tmp_path / "cuts.xlsx", "w", zipfile.ZIP_DEFLATED) as swollen,
+    ):
+        for name in sound.namelist():
+            data = sound.read(name)
+            swollen.writestr(name, data.replace(before, filling + before) if name == part else data)
+    with pytest.raises(InputError, match=words):
+        load_cuts(tmp_path / "cuts.xlsx", SITE)
