@@ -23,7 +23,7 @@ from humpgate.tools.operating.train_preview import Preview, preview_train
 MAX_UPLOAD_BYTES = 8 * 2**20
 MAX_FORM_BYTES = 4096
 PAGE_STALE_AFTER_S = 3.0
-_PLAIN_ACTIONS = ("ack", "shelve", "hold", "resume", "weather", "track")
+_PLAIN_ACTIONS = ("ack", "shelve", "hold", "resume", "weather", "track", "block")
 """Their fields are those of the command with that name."""
 
 

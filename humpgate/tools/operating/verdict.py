@@ -63,10 +63,14 @@ def judge(picture: Picture) -> Verdict:
             reasons.setdefault(words, Reason(*words))
     if hump is not None and stopped and not reasons:
         reasons["", ""] = Reason(f"The hump has stopped: {hump.reason}.", "Humping goes on when that ends.")
+    blocked = hump.blocked if hump else ()
+    for name in blocked:
+        words = f"Track {name} is blocked.", "Open it when it may take cuts again."
+        reasons[words] = Reason(*words)
     if not reasons:
         return Verdict("yes", "You may hump", [])
     tracks = site.hump.tracks if site.hump else {}
-    closed = [name for name, track in tracks.items() if unfit.intersection(track.route)]
+    closed = [name for name, track in tracks.items() if name in blocked or unfit.intersection(track.route)]
     if 0 < len(closed) < len(tracks) and not stopped:
         noun = "track" if len(closed) == 1 else "tracks"
         return Verdict("partly", f"Do not hump to {noun} {', '.join(closed)}", list(reasons.values()))

@@ -196,6 +196,8 @@ async def test_an_operator_works_a_train_and_its_alarms(browser, monkeypatch):
         await dialog.get_by_label("Free length").fill("80")
         await press("Set")
         await sent(path="cmd/track", track="1", free_length_m=80)
+        await press("Block track", "Set")
+        await sent(path="cmd/block", track="1", blocked=True)
         await press("End train", "End the train")
         await sent(path="cmd/train", id="t6", cuts=[])
 

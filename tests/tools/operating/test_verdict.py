@@ -58,6 +58,7 @@ def test_a_position_off_the_trains_way_closes_only_its_tracks():
     verdict = judge(seen(HUMP, hump(), held("yard-7", "manual")))
     assert (verdict.answer, verdict.headline) == ("partly", "Do not hump to track 7")
     assert judge(seen(HUMP, hump(state="stopped"), held("yard-7", "manual"))).answer == "no"
+    assert judge(seen(HUMP, hump(blocked=["2", "9"]))).headline == "Do not hump to tracks 2, 9"
     assert judge(seen(HUMP, hump(), held("upper", "manual"))).answer == "no"
 
 

@@ -31,6 +31,7 @@ export function showActions(site) {
   show(byId("login"), site.actions && (name ? [`${name} `, button("Log out", "logOut")] : button("Log in", "logIn")));
   const { state, held, train } = hump() ?? {};
   const busy = state === "humping" || state === "stopped";
+  const tracks = site.hump?.tracks.map((track) => track.name);
   const positions = site.positions.map((position) => position.name);
   show(
     byId("actions"),
@@ -42,7 +43,8 @@ export function showActions(site) {
             ? [button("Correct train", "load", { corrects: train }), button("End train", "end", { train })]
             : button("Load train", "load", { start_m: site.hump.start_m }),
           button("Weather", "weather"),
-          button("Free length", "track", { tracks: site.hump.tracks.map((track) => track.name) }),
+          button("Free length", "track", { tracks }),
+          button("Block track", "block", { tracks }),
         ],
         site.faults && button("Inject a fault", "inject", { faults: site.faults, positions }),
       ],
@@ -148,6 +150,16 @@ const ACTIONS = {
     ask("A track's free length", content, "Set", (form) =>
       act("track", form).then(() => `Track ${form.track} has ${form.free_length_m} m free.`),
     );
+  },
+
+  block({ tracks }) {
+    const blocked = hump()?.blocked ?? [];
+    const words = (name) => [name, blocked.includes(name) ? `Open track ${name}` : `Block track ${name}`];
+    const content = [choice("Change", "track", tracks.map(words), blocked[0]), blocked.length > 0 && mayStart()];
+    ask("Block a track, or open it", content, "Set", async ({ track }) => {
+      await act("block", { track, blocked: !blocked.includes(track) });
+      return `Track ${track} is ${blocked.includes(track) ? "open" : "blocked"}.`;
+    });
   },
 
   inject({ faults, positions }) {

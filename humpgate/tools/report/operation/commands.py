@@ -82,6 +82,8 @@ def _words(command: events.Commanded) -> str:
             values = (("headwind", command.headwind_mps, "m/s"), ("temperature", command.temperature_c, "°C"))
             told = (f"{name} {value:g} {unit}" for name, value, unit in values if value is not None)
             return f"set the weather: {', '.join(told)}"
+        case messages.TrackBlocked():
+            return f"{'blocked' if command.blocked else 'opened'} track {command.track}"
         case messages.FreeLengthReported():
             return f"set track {command.track} to {command.free_length_m:g} m free"
     return type(command).__name__
