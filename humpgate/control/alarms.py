@@ -101,6 +101,26 @@ ALARMS = {
         "Check the radar, its power and its link.",
         effect_of=("modbus-lost", "broker-lost"),
     ),
+    "weigher-lost": Alarm(
+        "The weigher gives no fresh data.",
+        "The weight cap rests on the list, and a wagon that is on no list counts as empty.",
+        "Check the weigher, its power and its link.",
+        priority="low",
+        effect_of=("broker-lost",),
+    ),
+    "weigher-failing": Alarm(
+        "The weigher missed an axle, gave a load that cannot be true, or is stuck.",
+        "For those axles the weight cap rests on the list, or they count as empty.",
+        "Check the weigh rail and its cable.",
+        priority="low",
+        effect_of=("weigher-lost",),
+    ),
+    "sensor-drifting": Alarm(
+        "A sensor reads otherwise than it did when it was first calibrated.",
+        "The gateway allows for it, but the sensor may be working loose.",
+        "Check the sensor's mounting, then acknowledge this alarm.",
+        priority="low",
+    ),
     "sensor-failing": Alarm(
         "A wheel sensor fails its self-test, or a sensor keeps missing cuts.",
         "Braking goes on with the other sensors, less accurately.",

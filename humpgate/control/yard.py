@@ -9,11 +9,11 @@ from humpgate.config.stock import MAX_WAGONS_PER_CUT, NOMINAL_AIR_MPA
 from humpgate.control import events
 from humpgate.control.air_supply import AirWatch
 from humpgate.control.alarms import ALARMS, AlarmBoard, refusal_to_shelve
+from humpgate.control.announcements import MAX_QUEUED, Announcement
 from humpgate.control.decisions import Decision, Reply
-from humpgate.control.model.consist import vehicles_of
+from humpgate.control.model.consist import Consist, vehicles_of
 from humpgate.control.position.control import PositionControl
 from humpgate.control.position.unseen import unseen_result
-from humpgate.control.tracking.announcements import MAX_QUEUED, Announcement
 
 _HIGHEST_TARGET_MPS = 15
 
@@ -78,11 +78,11 @@ class Yard:
                 named = [p for name, p in self._positions.items() if name in (event.positions or (name,))]
                 waiting = [each for each in named if each.queue.find(event.id)]
                 for position in named:
-                    position.queue.remove(event.id, event.t)
+                    position.withdraw(event.id, event.t)
                 self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
                 return waiting
             case events.CutPassedUnseen(position=name) if name in self._positions:
-                self._positions[name].queue.remove(event.cut, event.t)
+                self._positions[name].withdraw(event.cut, event.t)
                 self._out.append(unseen_result(event, self._site.positions[name]))
                 return [self._positions[name]]
             case events.AlarmAcknowledged():
@@ -121,12 +121,12 @@ class Yard:
         self._reply(event.id, "; ".join(problems[:5]) or None)
         if problems:
             return []
-        vehicles = vehicles_of(self._site, event.wagons, listed=True)
-        announcement = Announcement(event.id, vehicles, dict(event.targets_mps), event.expires_at)
+        consist = Consist(vehicles_of(self._site, event.wagons, listed=True))
+        announcement = Announcement(event.id, consist, dict(event.targets_mps), event.expires_at)
         affected = []
         for name, position in self._positions.items():
-            if (earlier := position.queue.find(event.id)) is not None:
-                announcement.grip = earlier.grip
+            if (earlier := position.queue.find(event.id, rolling=True)) is not None:
+                announcement.grip, announcement.weighed = earlier.grip, earlier.weighed
             if name in event.targets_mps:
                 position.announce(announcement, event.t)
                 affected.append(position)

@@ -23,8 +23,8 @@ def problems(*replacements):
     return [line.removeprefix("site.toml: ") for line in refusal.value.problems]
 
 
-def test_the_first_released_site_file_still_loads_and_equals_the_template():
-    assert parse_site(TEXT, ORE_YARD) == load_site(ORE_YARD)
+def test_the_first_released_site_file_still_loads_and_equals_the_template_without_its_weigher():
+    assert parse_site(TEXT, ORE_YARD) == ore_yard({"positions.master.weigher": None})
     assert load_site(VERSION_1).journal.directory == VERSION_1.parent / "journal"
 
 

@@ -15,6 +15,7 @@ WAGON_TYPES = {
     "wagon_types.tank": {"length_m": 12.02, "axles_m": [0.0, 1.85, 7.8, 9.65], "tare_t": 25.5},
     "wagon_types.flat": {"length_m": 19.62, "axles_m": [0.0, 1.85, 14.72, 16.57], "tare_t": 24.0},
 }
+WEIGHER = {"topic": "field/master/weigher", "at_m": -10.0, "error": 0.1}
 
 
 def wagons(*masses_t, kind="gondola"):
@@ -27,6 +28,7 @@ class Scene:
         self.site = ore_yard(
             {f"positions.{other}": None, f"positions.{name}.controller": controller}
             | WAGON_TYPES
+            | ({"positions.master.weigher": None} if name == "master" else {})
             | {f"positions.{name}.{key}": value for key, value in changes.items()}
         )
         self.name = name

@@ -2,7 +2,7 @@ import pytest
 
 from humpgate.config.stock import Wagon
 from humpgate.control import decisions, events
-from tests.control.scene import Scene, wagons
+from tests.control.scene import WEIGHER, Scene, wagons
 
 
 def ids(scene):
@@ -18,10 +18,14 @@ def test_announced_cuts_queue_in_order():
     assert ids(scene) == ["c1", "c2", "c3"]
 
 
-@pytest.mark.parametrize("changes", [{}, {"ds2": None}], ids=["both sensors", "radar alone"])
-def test_an_unannounced_cut_is_measured_and_braked_to_the_default_target(changes):
+@pytest.mark.parametrize(
+    ("changes", "mass_t"),
+    [({}, 24), ({"ds2": None}, 24), ({"weigher": WEIGHER}, 70), ({"weigher": WEIGHER, "ds2": None}, 70)],
+    ids=["both sensors", "radar alone", "both and a weigher", "radar and a weigher"],
+)
+def test_an_unannounced_cut_is_measured_and_braked_to_the_default_target(changes, mass_t):
     scene = Scene("master", **changes)
-    assert abs(scene.error(scene.arrival(wagons(70, 55, 65)), announce=False)) < 0.15
+    assert abs(scene.error(scene.arrival(wagons(mass_t, mass_t, mass_t)), announce=False)) < 0.15
     (result,) = scene.results
     assert (result.announced, result.target_mps, len(result.wagons)) == (False, 4.0, 3)
     assert not scene.active

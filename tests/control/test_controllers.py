@@ -1,4 +1,3 @@
-import json
 from itertools import pairwise
 from typing import get_args
 
@@ -9,6 +8,7 @@ from humpgate.control import decisions, events
 from humpgate.control.controllers import fuzzy
 from humpgate.control.controllers.boundaries import Tables, transition_s
 from humpgate.control.core import build_core
+from humpgate.control.learning.storage import dumps, restore
 from humpgate.control.tracking.context import Context
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.traffic import draw_arrival
@@ -87,31 +87,33 @@ def test_predictive_learns_the_real_force_and_timing_and_keeps_them_over_a_resta
     traffic_rms(scene, 30)
     state = scene.made(decisions.Learned)[-1].state
     learning = Context.of(scene.site, "master").learning
-    learning.restore(state)
+    assert restore(learning, state)
     assert [learning.force(0), learning.force(1)] == pytest.approx([0.8, 0.8], abs=0.06)
-    assert learning.mean[learning.retarder_blocks[1] + 1] == pytest.approx(1.25, abs=0.08)
+    late_s = 0.25 * learning.layout.retarders[1].overrun_s
+    assert learning.mean[learning.parameters.retarders[1].release] == pytest.approx(late_s, abs=0.05)
 
     scene.yard.restart(build_core(scene.site))
     scene.yard.post(events.LearningRestored(scene.yard.now, "master", state))
     scene.error()
-    assert json.loads(scene.made(decisions.Learned)[-1].state)["mean"] == pytest.approx(
-        learning.mean, abs=0.05
-    )
+    after = Context.of(scene.site, "master").learning
+    assert restore(after, scene.made(decisions.Learned)[-1].state)
+    assert after.cuts == learning.cuts + 1
+    assert after.mean == pytest.approx(learning.mean, abs=0.06)
 
 
 def test_what_was_learned_about_other_equipment_or_is_damaged_is_ignored():
     learning = Context.of(ore_yard(), "tippler").learning
     learning.relearn_force(0, 0.6)
     recalibrated = Context.of(ore_yard({"retarder_types.light.release_s": 1.0}), "tippler").learning
-    for state in (learning.dumps(), learning.dumps()[:-9], '{"version": 2}'):
-        recalibrated.restore(state)
+    for state in (dumps(learning), dumps(learning)[:-9], '{"version": 2}', '{"version": 3}', "[" * 5000):
+        assert not restore(recalibrated, state)
         assert recalibrated.force(0) == 1
 
 
 def test_learning_stays_within_bounds():
     learning = Context.of(ore_yard(), "tippler").learning
     learning.relearn_force(0, 0.01)
-    assert learning.force(0) == pytest.approx(0.4)
+    assert learning.force(0) == pytest.approx(0.3)
 
 
 def test_sections_follow_from_the_geometry():

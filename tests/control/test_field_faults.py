@@ -29,8 +29,8 @@ def watch_force_ratio(scene):
 def test_sugar_on_the_wheels_is_seen_in_the_first_retarder_and_gets_the_top_stage(controller):
     scene = Scene("master", controller)
     scene.start(scene.arrival(wagons(80), 4.2, 6.2, friction=0.35), until_m=12.5)
-    assert "weak-braking" in scene.active
     assert scene.plc.commands["master"] == [4, 4]
+    scene.run_until(lambda: "weak-braking" in scene.active, limit_s=0.5)
 
 
 def test_sugar_on_the_wheels_warns_the_next_position():
@@ -95,7 +95,7 @@ def test_a_loaded_wagon_listed_as_empty_gets_more_force_as_the_evidence_grows():
     assert abs(scene.error(arrival, announce=False)) < 0.06
     assert max(scene.results[0].top_stages) > 1
     assert max(ratios) <= 0.2
-    assert {"weak-braking", "cut-mismatch"} <= scene.raised
+    assert scene.raised == {"weak-braking"}
 
 
 def test_an_unannounced_empty_is_not_braked_as_the_loaded_default_wagon():
@@ -135,7 +135,7 @@ def test_a_cut_that_catches_up_is_alarmed_and_stops_the_hump(name):
     assert not scene.permit
     assert body.s < 13
     scene.finish()
-    assert [result.cut for result in scene.results] == ["c1", "c2"]
+    assert sorted(result.cut for result in scene.results) == ["c1", "c2"]
     assert scene.permit
 
 
@@ -191,23 +191,24 @@ def test_withdrawing_a_cut_does_not_release_it():
 
 
 @pytest.mark.parametrize("name", ["master", "tippler"])
-def test_a_gateway_that_starts_under_a_cut_holds_it_until_the_position_is_clear(name):
+def test_a_gateway_that_starts_under_a_cut_holds_it_until_it_knows_its_speed_and_then_brakes_it(name):
     scene = Scene(name)
-    scene.yard.writes = False
-    scene.start(scene.arrival(entry_mps=7.0), until_m=6)
+    arrival = scene.arrival(wagons(24), 3.0, 5.2)
+    scene.start(arrival, until_m=6)
     scene.yard.restart(build_core(scene.site))
-    scene.yard.writes = True
-    scene.yard.run(0.3)
+    scene.announce(arrival)
+    scene.lose(lambda event: isinstance(event, events.AxlePassed | events.RadarSample))
+    scene.yard.run(0.5)
     assert scene.state.mode == "holding"
-    fallback = [retarder.fallback_stage for retarder in scene.position.config.retarders]
+    assert min(scene.plc.commands[name]) >= 1
+    scene.yard.tamper = None
     while scene.position.occupied:
-        assert scene.plc.commands[name] == fallback
         assert not scene.permit
         scene.yard.step()
-    scene.yard.run(8)
+    assert scene.finish().exit_mps == pytest.approx(3.0, abs=0.15)
     assert (scene.state.mode, scene.permit, scene.plc.commands[name]) == ("automatic", True, [0, 0])
     assert abs(scene.error()) < 0.06
-    assert [result.cut for result in scene.results] == ["c2"]
+    assert [result.cut for result in scene.results] == ["c1", "c2"]
 
 
 def test_a_wagon_that_stands_in_the_retarder_at_start_up_is_not_released():

@@ -156,7 +156,7 @@ def test_one_missed_axle_does_not_split_an_unannounced_cut_or_raise_its_caps():
     scene.lose(lambda event: isinstance(event, events.AxlePassed) and 7 < body.s < 9)
     scene.finish()
     scene.yard.run(10)
-    assert [(len(result.wagons), result.top_stages) for result in scene.results] == [(3, (2, 2))]
+    assert [(len(result.wagons), result.top_stages) for result in scene.results] == [(3, (1, 1))]
 
 
 def test_a_cut_that_stopped_unseen_starts_no_other_when_pushed_on():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from humpgate.cli.options import AsJson, Seed
+from humpgate.cli.options import AsJson, Plant, Seed
 
 
 def demo(
@@ -17,9 +17,10 @@ def demo(
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the site file, journal and logs here.")
     ] = None,
+    plant: Plant = "field",
     as_json: AsJson = False,
 ) -> None:
     """Run a gateway, simulators and a broker on free loopback ports, and show the cuts being braked."""
     from humpgate.evaluation.demo.demo import run_demo
 
-    run_demo(site, cuts=cuts, seed=seed, keep=keep, as_json=as_json)
+    run_demo(site, cuts=cuts, seed=seed, keep=keep, plant=plant, as_json=as_json)

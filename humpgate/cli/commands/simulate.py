@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from humpgate.cli.options import AsJson, Seed, SiteFile
+from humpgate.cli.options import AsJson, Departures, Plant, Seed, SiteFile
 
 
 def simulate(
@@ -20,6 +20,8 @@ def simulate(
         typer.Option(metavar="FILE", help="A hump's first train. By default cuts.csv beside the site file."),
     ] = None,
     drills: Annotated[bool, typer.Option("--drills", help="Obey `humpgate inject`.")] = False,
+    plant: Plant = "field",
+    departure: Departures = None,
     as_json: AsJson = False,
     quirk: Annotated[
         list[str] | None,
@@ -34,12 +36,13 @@ def simulate(
     from humpgate.service.broker.commands import ListTrain
     from humpgate.service.logs import configure_logs
     from humpgate.service.runner import run_until_signalled
+    from humpgate.simulators.plant.conditions import plant_conditions
     from humpgate.simulators.wire.quirks import parse_quirks
     from humpgate.simulators.wire.rows import Rows, Truth
     from humpgate.simulators.wire.simulation import simulate_site
 
     site = load_site(site_file)
-    quirks = parse_quirks(quirk or ())
+    quirks, conditions = parse_quirks(quirk or ()), plant_conditions(plant, departure or ())
     beside = site_file.with_name("cuts.csv")
     cuts = cuts or (beside if site.hump and beside.exists() else None)
     train = None if cuts is None else ListTrain(id=train_id(cuts), cuts=load_cuts(cuts, site))
@@ -59,5 +62,6 @@ def simulate(
             train=train,
             quirks=quirks,
             drills=drills,
+            conditions=conditions,
         )
     )

@@ -9,9 +9,9 @@ from statistics import NormalDist
 import numpy as np
 
 from humpgate.control.controllers.nominal import braking_work, free_gain
+from humpgate.control.learning.parameters import Vector
 from humpgate.control.model.consist import Consist, Vehicle, speed_factor
 from humpgate.control.model.layout import Layout
-from humpgate.control.model.learning import Vector
 from humpgate.control.tracking.context import Context
 
 _SETTLED_SHARE = 0.05

@@ -1,19 +1,17 @@
 """What the estimator expects of the rest of a cut's way, in energy per kilogram."""
 
-from dataclasses import dataclass
+import math
 from itertools import pairwise
+from typing import NamedTuple
 
-from humpgate.control.model import learning
-from humpgate.control.model.consist import speed_factor
 from humpgate.control.model.diagram import Diagram
 from humpgate.control.tracking.cut import Cut
-from humpgate.control.tracking.dynamics import GRIP, LEARNED, Motion
+from humpgate.control.tracking.dynamics import GRIP, PULL, SWING_RATE, Motion
 
-_FADED_LAGS = 5
+_SWING_FORESEEN_S = 5.0
 
 
-@dataclass(frozen=True, slots=True)
-class Coast:
+class Coast(NamedTuple):
     """The outcome of releasing every retarder now."""
 
     surplus: float
@@ -23,42 +21,63 @@ class Coast:
 
 
 def coast(cut: Cut, motion: Motion) -> Coast:
-    estimator, context = cut.estimator, cut.context
-    histories = [
-        valve.changes_with(0, motion.t) if valve.obeys else valve.changes for valve in context.valves
-    ]
-    faded = max(history[-1].start + _FADED_LAGS * history[-1].lag_s for history in histories)
-    if faded > motion.t:
-        motion = estimator.dynamics.roll(estimator.state, estimator.motion.t, motion, faded, histories)
+    estimator, context, dynamics = cut.estimator, cut.context, cut.estimator.dynamics
+    state, histories, faded = estimator.state, [], motion.t
+    for valve, own in zip(context.valves, dynamics.parameters.retarders, strict=True):
+        histories.append(history := valve.changes_with(0, motion.t) if valve.obeys else valve.changes)
+        if motion.x - cut.consist.length_m < valve.retarder.end_m:
+            faded = max(
+                faded, history[-1].ordered + dynamics.delay_s(state, own, history[-1]) + history[-1].half_s
+            )
+    if faded > motion.t + 1e-3:
+        motion = dynamics.roll(state, estimator.motion.t, motion, faded, histories)
     # This also holds when the roll has ended past the exit, where no retarder acts.
     start, end = sorted((motion.x, cut.exit_m))
-    mean_mps = (motion.v + cut.target_mps) / 2
-    free = cut.consist.free_acceleration(context.layout, start, end, mean_mps) + estimator.pull
-    return Coast((motion.v**2 - cut.target_mps**2) / 2 + free * (cut.exit_m - motion.x), motion.v)
+    rate, target_mps = state[SWING_RATE], cut.target_mps
+    whole_mps = motion.v + motion.surge_rate / rate
+    mean_mps = max(0.1, (whole_mps + target_mps) / 2)
+    free = cut.consist.free_acceleration(context.layout, start, end, mean_mps) + state[PULL]
+    # The body of a tank surges about the speed of the whole wagon.
+    left_s = (cut.exit_m - motion.x) / mean_mps
+    surge_mps = (motion.surge * math.sin(rate * left_s) - motion.surge_rate * math.cos(rate * left_s)) / rate
+    aim_mps = target_mps - surge_mps * math.exp(-((left_s / _SWING_FORESEEN_S) ** 2))
+    return Coast((whole_mps**2 - aim_mps**2) / 2 + free * (cut.exit_m - motion.x), min(motion.v, whole_mps))
 
 
 class Capacity:
     """The energy that each stage of each retarder would take from a cut, within the weight caps."""
 
     def __init__(self, cut: Cut, motion: Motion) -> None:
-        self._cut = cut
-        state = self._state = cut.estimator.state
-        self.diagram = Diagram(cut.consist.axles_m, [state[i] for i in cut.estimator.dynamics.bogie_index])
-        self._per_axle_metre = []
-        self._zones = []
-        for index, valve in enumerate(cut.context.valves):
-            retarder = valve.retarder
-            lead_m = 0.5 + motion.v * (retarder.release_s - retarder.overrun_s)
-            trail_m = 0.5 + motion.v * (retarder.dead_s + retarder.apply_lag_s)
-            self._zones.append(cut.caps.zones(index, lead_m, trail_m))
-            gains = LEARNED + valve.block + learning.STAGE_1 - 1
-            share = state[GRIP] * valve.supply * valve.obeys
-            self._per_axle_metre.append(
-                [
-                    cut.consist.deceleration_per_axle(retarder, stage) * state[gains + stage] * share
-                    for stage in range(len(retarder.forces_kn))
+        self._cut, self._motion = cut, motion
+        self._state = state = cut.estimator.state
+        self._dynamics = dynamics = cut.estimator.dynamics
+        self._diagram = Diagram(cut.consist.axles_m, [state[index] for index in dynamics.friction_index])
+        self._per_axle_metre: list[list[float]] = []
+        self._zones: list[list[tuple[float, float, int]]] = []
+        for index, (valve, own) in enumerate(
+            zip(cut.context.valves, dynamics.parameters.retarders, strict=True)
+        ):
+            retarder, forces, zones = valve.retarder, [], []
+            if motion.x - cut.consist.length_m < retarder.end_m:
+                shoes = state[own.shoes.start : own.shoes.stop]
+                share = state[GRIP] * valve.supply * valve.obeys * sum(shoes) / len(shoes)
+                forces = [0.0] + [
+                    cut.consist.deceleration_per_axle(retarder, stage) * state[gain] * share
+                    for stage, gain in enumerate(own.stages, start=1)
                 ]
-            )
+                # The force follows a change of cap this far behind.
+                behind_m = motion.x + motion.v * retarder.overrun_s
+                zones = [
+                    (a + behind_m, b + behind_m, cap)
+                    for a, b, cap in cut.context.guard.outlook(index, motion.t)
+                ]
+            self._per_axle_metre.append(forces or [0.0] * len(retarder.forces_kn))
+            self._zones.append(zones)
+
+    def overrun_s(self, index: int) -> float:
+        """After a release, a retarder takes as much speed as if it held its force this much longer."""
+        late_s = self._state[self._dynamics.parameters.retarders[index].release]
+        return max(0.02, self._cut.context.layout.retarders[index].overrun_s + late_s)
 
     def between(self, index: int, start: float, end: float, speed_mps: float) -> list[float]:
         """By stage, for one retarder on a stretch that is passed at about this speed."""
@@ -66,16 +85,15 @@ class Capacity:
         forces = self._per_axle_metre[index]
         if end <= max(start, retarder.start_m) or start >= retarder.end_m + self._cut.consist.length_m:
             return [0.0] * len(forces)
-        law = speed_factor(speed_mps, self._state[LEARNED + learning.FADE])
-        zones = self._zones[index]
+        law, zones = self._dynamics.friction(self._state, speed_mps), self._zones[index]
         if not zones:
-            axle_metres = self.diagram.between(retarder, start, end) * law
+            axle_metres = self._diagram.between(retarder, start, end) * law
             return [force * axle_metres for force in forces]
         edges = sorted({start, end, *(edge for zone in zones for edge in zone[:2] if start < edge < end)})
         work = [0.0] * len(forces)
         for low, high in pairwise(edges):
             cap = min([cap for a, b, cap in zones if a <= low and high <= b], default=retarder.top_stage)
-            axle_metres = self.diagram.between(retarder, low, high) * law
+            axle_metres = self._diagram.between(retarder, low, high) * law
             for stage in range(1, len(work)):
                 work[stage] += forces[stage if stage < cap else cap] * axle_metres
         return work

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from humpgate.control.model.learning import Vector
+from humpgate.control.learning.parameters import Vector
 
 TRUST_BELOW, RESERVE_ABOVE = 0.06, 0.55
 """Values of α that part trusting the prediction, correcting it, and the reserve algorithm."""

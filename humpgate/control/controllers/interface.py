@@ -10,10 +10,10 @@ from humpgate.control.tracking.dynamics import Motion
 
 
 class Controller(ABC):
-    """Brakes one cut at one position. The weight limiter comes after it."""
+    """Brakes one cut at one position. The guard comes after it."""
 
     watches_each_sample: ClassVar[bool] = False
-    """Whether to ask it at every radar sample, and not only at those that bring a surprise."""
+    """Whether to ask it at every radar sample."""
 
     def __init__(self, cut: Cut) -> None:
         self.cut = cut

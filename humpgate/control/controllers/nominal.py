@@ -43,7 +43,9 @@ def sufficient_stage(layout: Layout, consist: Consist, motion: Motion, target_mp
 def known_strength(cut: Cut) -> float:
     """Force over nameplate, as far as the air gauge, a retarder's fault or a plainly odd cut shows it."""
     valves = cut.context.valves
-    return cut.evident_grip * max(0.05, sum(valve.supply for valve in valves) / len(valves))
+    return (cut.grip.ratio if cut.grip.odd > 0.5 or not cut.is_vouched_for else 1.0) * max(
+        0.05, sum(valve.supply for valve in valves) / len(valves)
+    )
 
 
 def next_stage(cut: Cut, motion: Motion, aim_mps: float, present: int) -> int:

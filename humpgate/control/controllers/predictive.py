@@ -5,18 +5,19 @@ stage 1 of the last retarder, with few axles left in it and a little track in re
 """
 
 import math
+from bisect import bisect_left
 from functools import cache
 from operator import getitem
 
 from humpgate.control.controllers.forecast import Capacity, coast
 from humpgate.control.controllers.interface import Controller
 from humpgate.control.tracking.cut import Cut
-from humpgate.control.tracking.dynamics import Motion
+from humpgate.control.tracking.dynamics import Motion, V
 
 _RESERVE_M = 4.0
 """The force should end this far before the exit."""
 _FINISH_S, _SHORTEST_FINISH_M = 1.2, 4.0
-_MARGIN_SIGMAS, _LEAST_DOUBT, _MOST_MARGIN = 1.0, 0.035, 0.3
+_LEAST_DOUBT, _UNBRAKED_DOUBT, _MOST_MARGIN = 0.04, 0.14, 0.3
 _WORTH_BRAKING_MPS, _WORTH_BRAKING_AGAIN_MPS = 0.012, 0.025
 _WORTH_EASING_S = 5.0
 _AIM_HIGH_MPS = 0.002
@@ -101,10 +102,11 @@ class Predictive(Controller):
 
     def _choose(self, plan: "_Plan", surplus: float) -> int:
         rung, enough = self._rung, plan.lowest_sufficient_rung()
-        if self.cut.weak and enough > _FINISHING and plan.seconds_to_finish > 0:
+        if self.cut.weak and min(enough, rung or enough) > _FINISHING and plan.seconds_to_finish > 0:
             return len(self._ladder) - 1
         if rung == _RELEASED:
             worth_mps = _WORTH_BRAKING_AGAIN_MPS if self._has_braked else _WORTH_BRAKING_MPS
+            worth_mps += self._has_braked * self.cut.estimator.deviation(V) / 2
             return (
                 _RELEASED
                 if surplus < worth_mps * self.cut.target_mps or plan.seconds_to_spare > 0.05
@@ -126,10 +128,15 @@ class _Plan:
         self._ladder = ladder
         self._surplus = surplus
         self._target_mps = target = cut.target_mps
-        self._margin = min(_MOST_MARGIN, _MARGIN_SIGMAS * max(_LEAST_DOUBT, cut.grip.doubt))
+        unbraked = 1 - bisect_left(cut.consist.axles_m, motion.x - cut.context.layout.start_m - 5) / len(
+            cut.consist.axles_m
+        )
+        self._margin = min(
+            _MOST_MARGIN, max(_LEAST_DOUBT, math.hypot(cut.grip.doubt, _UNBRAKED_DOUBT * unbraked))
+        )
         last = ladder[_FINISHING].index(1)
         valves, capacity = cut.context.valves, Capacity(cut, motion)
-        overrun_s = valves[last].overrun_s
+        overrun_s = capacity.overrun_s(last)
         v = max(0.1, motion.v + motion.a * overrun_s)
         # A command given now takes hold here.
         start = motion.x + (motion.v + v) / 2 * overrun_s

@@ -7,10 +7,11 @@ from humpgate.control.controllers.boundaries import Tables, boundary_speeds, tra
 from humpgate.control.controllers.interface import Controller
 from humpgate.control.controllers.nominal import known_strength
 from humpgate.control.tracking.context import Context
-from humpgate.control.tracking.cut import Cut, Pulse
+from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
+from humpgate.control.tracking.measurements import Pulse
 
-_RECKONING_S = 0.25
+_RECKONING_S, _SILENT_S = 0.25, 0.85
 
 
 class _Sections(Controller):
@@ -31,15 +32,15 @@ class _Sections(Controller):
         cut = self.cut
         pulse = cut.pulses[-1] if cut.pulses else None
         # With no wheel sensor to start a section, dead reckoning is the best information left.
-        reckoning = pulse is None or cut.sensors_lost
+        reckoning = pulse is None or (cut.pulses_lost and motion.t - pulse.at > _SILENT_S)
         if reckoning:
             self._look_up(motion.x, motion.v, motion.t)
         elif pulse is not None and pulse is not self._last_pulse:
             self._last_pulse = pulse
-            believed = cut.fusion.measured_at >= pulse.event.at
+            believed = cut.fusion.measured_at >= pulse.at
             if pulse.axle is not None and believed and (self.every_axle or pulse.axle == 0):
-                x = self.layout.sensors_m[pulse.event.sensor - 1] + cut.consist.axles_m[pulse.axle]
-                self._look_up(x, pulse.event.speed_mps, motion.t)
+                x = self.layout.sensors_m[pulse.gate] + cut.consist.axles_m[pulse.axle]
+                self._look_up(x, cut.fusion.true_speed(pulse), motion.t)
         return (self._stage,) * len(self.layout.retarders), motion.t + _RECKONING_S if reckoning else math.inf
 
     def _look_up(self, x: float, speed_mps: float, now: float) -> None:

@@ -47,6 +47,10 @@ class Layout:
     start_m: float
     end_m: float
     sensors_m: tuple[float, ...]
+    weigher_m: float | None
+    gates_m: tuple[float, ...]
+    """Where axles are timed: at the wheel sensors, or with none, at the weigher."""
+    radar_pickup_m: float | None
     radar_lag_s: float
     breaks_m: tuple[float, ...]
     """Where the gradient changes."""
@@ -72,13 +76,16 @@ class Layout:
                     fallback_stage=retarder.fallback_stage,
                 )
             )
-        changes = position.gradient_changes
+        changes, weigher = position.gradient_changes, position.weigher
         gradients = (position.gradient_permille, *(change.gradient_permille for change in changes))
         return cls(
             retarders=tuple(retarders),
             start_m=retarders[0].start_m,
             end_m=retarders[-1].end_m,
             sensors_m=position.ds2.sensors_m if position.ds2 else (),
+            weigher_m=weigher.at_m if weigher else None,
+            gates_m=position.ds2.sensors_m if position.ds2 else (weigher.at_m,) if weigher else (),
+            radar_pickup_m=position.radar.pickup_m if position.radar else None,
             radar_lag_s=position.radar.lag_s if position.radar else 0.0,
             breaks_m=tuple(change.from_m for change in changes),
             slopes=tuple(permille / 1000 for permille in gradients),
@@ -87,6 +94,11 @@ class Layout:
     @property
     def top_stage(self) -> int:
         return max(retarder.top_stage for retarder in self.retarders)
+
+    def steepest(self, start: float, end: float) -> float:
+        return max(
+            self.slopes[bisect_right(self.breaks_m, start) : bisect_right(self.breaks_m, max(start, end)) + 1]
+        )
 
     def fall_m(self, start: float, end: float) -> float:
         """Height lost from `start` to a later `end`."""

@@ -1,49 +1,41 @@
-"""The force that a retarder is believed to give over time."""
+"""The force that a retarder is believed to give over time: each change of stage starts a ramp."""
 
 import math
 from typing import NamedTuple
 
 from humpgate.control.model.layout import RetarderLayout
-from humpgate.control.model.learning import APPLY, RELEASE, Learning
 
-SETTLED_LAGS = 6
 _MOST_CHANGES_KEPT = 256
 _NOTICEABLE_SUPPLY = 0.01
 
 
 class Change(NamedTuple):
-    """From `start`, the force moves from `from_kn` to `to_kn` as a first-order lag."""
-
-    start: float
-    stage: int
-    to_kn: float
-    from_stage: int
-    from_kn: float
-    lag_s: float
     ordered: float
-    timing: int
-    """APPLY or RELEASE."""
-    slowness: float
-    """The learned factor on the times that went into `start` and `lag_s`."""
+    stage: int
+    force_kn: float
+    """By the nameplate and the air supply."""
+    rises: bool
+    delay_s: float
+    """From the order to the middle of the ramp, by the site file."""
+    half_s: float
+    """Half of the ramp's time."""
+    size: float
+    """As a share of the top stage's force."""
 
 
 class Valve:
-    def __init__(self, retarder: RetarderLayout, learning: Learning, index: int) -> None:
+    def __init__(self, retarder: RetarderLayout) -> None:
         self.retarder = retarder
-        self.block = learning.retarder_blocks[index]
         self.supply = 1.0
         """The share of its force that the air, or a fault, leaves it."""
         self.obeys = True
-        self.changes = [Change(-math.inf, 0, 0.0, 0, 0.0, 1.0, -math.inf, RELEASE, 1.0)]
-        self._learning = learning
+        self.reported: int | None = None
+        """The stage that the PLC says it is at."""
+        self.changes = [Change(-math.inf, 0, 0.0, False, 0.0, 1.0, 0.0)]
 
     @property
     def stage(self) -> int:
         return self.changes[-1].stage
-
-    @property
-    def overrun_s(self) -> float:
-        return self.retarder.overrun_s * self._learning.mean.item(self.block + RELEASE)
 
     def order(self, stage: int, t: float) -> None:
         """A command given at `t`."""
@@ -56,20 +48,31 @@ class Valve:
     def set_supply(self, share: float, t: float) -> None:
         if abs(share - self.supply) > _NOTICEABLE_SUPPLY:
             self.supply = share
-            self.order(self.stage, t - self.retarder.dead_s)
+            self.observe(self.stage, t)
 
     def changes_with(self, stage: int, t: float) -> list[Change]:
         last, retarder = self.changes[-1], self.retarder
-        to_kn = retarder.forces_kn[stage] * self.supply
-        if (stage, to_kn) == (last.stage, last.to_kn):
+        force_kn = retarder.forces_kn[stage] * self.supply
+        if stage == last.stage and force_kn == last.force_kn:
             return self.changes
-        timing = APPLY if to_kn > last.to_kn else RELEASE
-        slowness = self._learning.mean.item(self.block + timing)
-        start = max(t + retarder.dead_s * slowness, last.start)
-        from_kn = last.to_kn + (last.from_kn - last.to_kn) * math.exp((last.start - start) / last.lag_s)
-        lag_s = (retarder.apply_lag_s if timing == APPLY else retarder.release_lag_s) * slowness
-        from_stage = last.stage or last.from_stage
-        return [*self.changes, Change(start, stage, to_kn, from_stage, from_kn, lag_s, t, timing, slowness)]
+        rises = force_kn > last.force_kn
+        lag_s = retarder.apply_lag_s if rises else retarder.release_lag_s
+        size = abs(force_kn - last.force_kn) / retarder.forces_kn[-1]
+        # A ramp with the same mean as the nameplate's lag, and nearly its spread.
+        change = Change(
+            max(t, last.ordered), stage, force_kn, rises, retarder.dead_s + lag_s, 1.5 * lag_s, size
+        )
+        return [*self.changes, change]
+
+    def least_force_kn(self, start: float, end: float) -> float:
+        """The least that the nameplate promises at any moment between two times."""
+        least_kn = math.inf if self.reported is None else self.retarder.forces_kn[self.reported]
+        for change in reversed(self.changes):
+            if change.ordered <= end:
+                least_kn = min(least_kn, change.force_kn)
+                if change.ordered + self.retarder.apply_s <= start:
+                    break
+        return least_kn
 
     def forget_history(self) -> None:
         self.changes = self.changes[-3:]

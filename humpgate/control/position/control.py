@@ -1,15 +1,15 @@
 """One position: takes its events, supervises it, and commands its retarders and permit."""
 
 import math
+from collections.abc import Callable
+from typing import Any, Literal
 
 from humpgate.config.site import Site
 from humpgate.control import events
 from humpgate.control.alarms import AlarmBoard
-from humpgate.control.decisions import (
-    Decision,
-    Mode,
-    StagesWanted,
-)
+from humpgate.control.announcements import Announcement
+from humpgate.control.decisions import Decision, Mode, StagesWanted
+from humpgate.control.learning.storage import restore
 from humpgate.control.position.cut_alarms import EVENT_KINDS, CutAlarms
 from humpgate.control.position.cut_review import CutReview
 from humpgate.control.position.modes import CONDUCT, TRANSITIONS, Situation
@@ -17,18 +17,17 @@ from humpgate.control.position.retarder_health import RetarderHealth
 from humpgate.control.position.sensor_health import SensorHealth
 from humpgate.control.position.state_reports import StateReports
 from humpgate.control.position.steering import Steering
-from humpgate.control.tracking import identity
-from humpgate.control.tracking.announcements import Announcement, Queue
 from humpgate.control.tracking.context import Context
-from humpgate.control.tracking.cut import Cut
+from humpgate.control.tracking.measurements import Pulse
 from humpgate.control.tracking.tracker import Tracker
 
 _REVIEW_S, _EARLY_REVIEW_S = 0.3, 0.1
 """How often rolling cuts are reviewed and traced."""
-_PULSE_DELAY_S = 0.4
-"""A pulse this much older than the unit's latest news is not going to come."""
 _OLDEST_MEASUREMENT_S = 10.0
 _FASTEST_MPS = 20.0
+
+News = Literal["none", "steer", "review"]
+"""What an event calls for."""
 
 
 class PositionControl:
@@ -39,14 +38,20 @@ class PositionControl:
         self._alarms = alarms
         self._out = out
         self._shadow = shadow
-        cut_alarms = CutAlarms(name, alarms)
-        self.queue = Queue(name, site.safety.announcement_ttl_s, cut_alarms.on_missing)
         self.retarders = RetarderHealth(context, alarms)
         self._sensors = SensorHealth(context, alarms)
-        self._tracker = Tracker(context, self.queue)
+        self._tracker = Tracker(context, site.safety.announcement_ttl_s)
+        self.queue = self._tracker.queue
+        self._guard = context.guard
         self._steering = Steering(context)
         self._cut_review = CutReview(
-            self._tracker, self.queue, self._steering, self._sensors, self.retarders, cut_alarms, out
+            context,
+            self._tracker,
+            self._steering,
+            self._sensors,
+            self.retarders,
+            CutAlarms(name, alarms),
+            out,
         )
         self._reports = StateReports(name, self._sensors, out)
         self._mode: Mode = "starting"
@@ -59,39 +64,22 @@ class PositionControl:
         self._review_due = self.next_wake = -math.inf
 
     def handle(self, event: events.PositionEvent) -> None:
-        now, tracker, sensors = event.t, self._tracker, self._sensors
-        cuts, news = len(tracker.cuts), False
-        if isinstance(event, events.RadarSample):
-            if sensors.radar_fresh is None or event.fault or not _plausible(now, event.at, event.speed_mps):
-                return
-            sensors.radar_heard = now
-            news = tracker.on_radar(min(event.at, now), event.speed_mps) or self._steering.watches_each_sample
-            routine = sensors.radar_fresh
-        elif isinstance(event, events.AxlePassed):
-            known = 1 <= event.sensor <= len(self.context.layout.sensors_m) and 0 <= event.at_sigma_s < 10
-            if not known or not _plausible(now, event.at, event.speed_mps):
-                return
-            sensors.ds2_heard = now
-            tracker.on_pulse(event)
-            routine, news = bool(sensors.ds2_fresh) and event.speed_mps > 0, True
-        elif isinstance(event, events.Ds2Alive):
-            routine = bool(sensors.ds2_fresh) and event.faults == sensors.self_test_faults
-            self._on_ds2_alive(event)
-        else:
-            routine = isinstance(event, events.PlcReport) and self._on_report(event)
-            if isinstance(event, events.LearningRestored):
-                self.context.learning.restore(event.state)
-        if routine and len(tracker.cuts) > cuts:  # the first command goes out ahead of the review
+        now, cuts = event.t, len(self._tracker.cuts)
+        take = _TAKERS.get(type(event))
+        news = "none" if take is None else take(self, event)
+        if (
+            news != "review" and len(self._tracker.cuts) > cuts
+        ):  # the first command goes out ahead of the review
             self._review_due = min(self._review_due, now + _EARLY_REVIEW_S)
             self._steer(now)
-        elif not routine or len(tracker.cuts) != cuts:
+        elif news == "review" or len(self._tracker.cuts) != cuts:
             self.refresh(now)
-        elif cuts and news:
+        elif news == "steer" and (cuts or self._tracker.unknown_occupancy):
             self.wake(now)
 
     def wake(self, now: float) -> None:
         for cut in self._tracker.cuts:
-            cut.catch_up()
+            cut.catch_up(now)
         # Reviewing a little early saves waking twice.
         if now >= self._review_due - (_EARLY_REVIEW_S if self._tracker.cuts else 0):
             self._review(now)
@@ -106,65 +94,139 @@ class PositionControl:
         if self._auto and not (self._shadow or self.rival):
             self.retarders.assume_fallback(now)
         self._auto = None
-        self._tracker.on_occupancy(None, now)
-
-    def rolling(self, cut_id: str) -> Cut | None:
-        """The cut that has taken this announcement and is still being braked."""
-        taken = (cut for cut in self._tracker.cuts if cut.confirmed and not cut.reported and cut.announcement)
-        return next((cut for cut in taken if cut.id == cut_id), None)
+        self._on_occupancy(None, now)
 
     def announce(self, announcement: Announcement, now: float) -> None:
-        if (cut := self.rolling(announcement.id)) is not None:
-            identity.assign(cut, announcement)
-        else:
-            self.queue.put(announcement, now)
+        announcement.awaited_at.add(self.context.name)
+        correcting = self.queue.find(announcement.id, rolling=True) is not None
+        for queue in (self.queue, self._guard.census.queue)[: 1 + self._guard.is_needed]:
+            if correcting:
+                queue.correct(announcement)
+            else:
+                queue.add(announcement, now)
+        self._guard.census.stale = True
+
+    def withdraw(self, cut_id: str, now: float) -> None:
+        self.queue.remove(cut_id, now)
+        self._guard.census.queue.remove(cut_id, now)
+        self._guard.census.stale = True
 
     def acknowledge(self, kind: str, now: float) -> None:
         if kind in EVENT_KINDS:
             self._alarms.update(kind, self.context.name, False)
+        elif kind == "sensor-drifting":
+            self._sensors.accept_drift()
         elif kind == "valves-not-following":
             self.retarders.retry_valves(now)
         elif kind == "cut-stopped" and not self._tracker.occupied:
             self._cut_review.give_up_stopped_cuts()
 
-    def _on_ds2_alive(self, event: events.Ds2Alive) -> None:
+    def _on_radar(self, event: events.RadarSample) -> News:
+        now, sensors = event.t, self._sensors
+        if sensors.radar_fresh is None or event.fault or not _plausible(now, event.at, event.speed_mps):
+            return "none"
+        sensors.radar_heard, at = now, min(event.at, now)
+        if self._guard.is_needed:
+            self._guard.on_radar(at, event.speed_mps)
+        self._tracker.on_radar(at, event.speed_mps)
+        if self._tracker.unknown_occupancy and event.speed_mps is not None:
+            self._steering.pickup.add(at - self.context.layout.radar_lag_s, event.speed_mps)
+        return (
+            "review" if not sensors.radar_fresh else "steer" if self._steering.watches_each_sample else "none"
+        )
+
+    def _on_pulse(self, event: events.AxlePassed) -> News:
+        known = 1 <= event.sensor <= len(self.context.layout.sensors_m) and 0 <= event.at_sigma_s < 10
+        if not known or not _plausible(event.t, event.at, event.speed_mps):
+            return "none"
+        self._sensors.ds2_heard = event.t
+        if self._guard.is_needed:
+            self._guard.on_pulse(event)
+        self._tracker.on_pulse(Pulse(event.sensor - 1, event.at, event.speed_mps, event.at_sigma_s), event.t)
+        if self._tracker.unknown_occupancy and not self._sensors.radar_fresh:
+            self._steering.pickup.add(
+                event.at, event.speed_mps / (1 + self.context.learning.scales()[event.sensor - 1])
+            )
+        return "steer" if self._sensors.ds2_fresh and event.speed_mps > 0 else "review"
+
+    def _on_ds2_alive(self, event: events.Ds2Alive) -> News:
         sensors = self._sensors
+        routine = sensors.ds2_fresh and event.faults == sensors.self_test_faults
         sensors.ds2_heard = event.t
         sensors.note_self_test(event.faults)
-        for cut in self._tracker.cuts:
-            cut.unit_was_away |= event.lost_events > 0
-            if cut.pulses and cut.left_at is None and not cut.complete:
-                identity.check_axles(cut, event.t - _PULSE_DELAY_S)
+        if event.lost_events:
+            self._lose_pulses()
+        return "none" if routine else "review"
 
-    def _on_report(self, report: events.PlcReport) -> bool:
-        """Returns whether only the stages changed."""
+    def _on_weighed(self, event: events.AxleWeighed) -> News:
+        census, weigher_m = self._guard.census, self.context.layout.weigher_m
+        if weigher_m is None:
+            return "none"
+        self._sensors.weigher_heard = event.t
+        if not _plausible(event.t, event.at, None):
+            census.weigher.fail(event.t, "it gave a time that cannot be true")
+        elif census.on_weighed(event, weigher_m):
+            self._tracker.on_weighed(event.at, event.load_t, event.t)
+        census.note_weigher()
+        return "steer" if self._sensors.weigher_fresh and not census.weigher.complaint else "review"
+
+    def _on_weigher_alive(self, event: events.WeigherAlive) -> News:
+        census = self._guard.census
+        if self._sensors.weigher_fresh is None:
+            return "none"
+        self._sensors.weigher_heard = event.t
+        census.weigher.on_alive(event)
+        census.note_weigher()
+        routine = self._sensors.weigher_fresh and not census.weigher.complaint
+        return "review" if not routine else "steer" if census.stale else "none"
+
+    def _on_report(self, report: events.PlcReport) -> News:
         if not len(report.stages) == len(report.faults) == len(self.context.valves):
-            return True
+            return "none"
         before = (self._auto, self._tracker.occupied, self._alarms.blocks(self.context.name))
         self._auto = report.auto
         if not report.auto:
             self.retarders.command(None, report.t)
         self.retarders.on_report(report)
-        self._tracker.on_occupancy(report.occupied, report.t)
+        self._on_occupancy(report.occupied, report.t)
         same = before == (self._auto, self._tracker.occupied, self._alarms.blocks(self.context.name))
-        return same and bool(self._tracker.cuts)
+        return "none" if same and self._tracker.cuts else "review"
+
+    def _on_learning(self, event: events.LearningRestored) -> News:
+        restore(self.context.learning, event.state)
+        return "review"
+
+    def _on_occupancy(self, occupied: bool | None, now: float) -> None:
+        if occupied != self._tracker.occupied:
+            if self._guard.is_needed:
+                self._guard.census.on_occupancy(occupied, now)
+            self._tracker.on_occupancy(occupied, now)
+
+    def _lose_pulses(self) -> None:
+        self._guard.census.lose_pulses()
+        for cut in self._tracker.cuts:
+            cut.pulses_lost = True
 
     def _review(self, now: float) -> None:
-        tracker = self._tracker
+        tracker, census = self._tracker, self._guard.census
         due = min(self._sensors.review(now), self.retarders.review(now))
-        self.queue.expire(now)
-        tracker.offer_next_announcement()
+        if self._sensors.ds2_fresh is False:
+            self._lose_pulses()
+        if self._guard.is_needed:
+            census.review(now)
         plc = self.context.config.plc
-        stopped = f"{plc}.plc-stopped" in self._alarms.blocking(plc)
+        stopped = self._alarms.blocks(plc) and f"{plc}.plc-stopped" in self._alarms.blocking(plc)
+        if stopped or self._auto is None:
+            self._guard.forget_proofs()
         conduct = CONDUCT[self._mode]
         self._cut_review.review(now, obeyed=(conduct.obeyed or conduct.second_hand) and not stopped)
         self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)
         self._mode = TRANSITIONS[self._mode].get(self._situation(), self._mode)
         if conduct.second_hand != CONDUCT[self._mode].second_hand:
             self.next_wake = -math.inf  # so that the stages are given anew
-        self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if tracker.cuts else math.inf)
+        busy = tracker.cuts or census.cuts or tracker.unknown_occupancy
+        self._review_due = min(due, self.queue.next_expiry, now + _REVIEW_S if busy else math.inf)
         if not tracker.cuts:
-            tracker.prepare_next()
             for valve in self.context.valves:
                 valve.forget_history()
         self._state_may_differ = True
@@ -182,9 +244,8 @@ class PositionControl:
 
     def _steer(self, now: float) -> None:
         steering, conduct, cuts = self._steering, CONDUCT[self._mode], self._tracker.cuts
-        due = math.inf
         if self._tracker.unknown_occupancy:
-            steering.hold(list(self.retarders.actual))
+            due = steering.hold(self.retarders.actual, self._tracker.next_target_mps, now)
         else:
             due = steering.steer(cuts, now)
         commanded = steering.stages if conduct.decides else None
@@ -210,6 +271,17 @@ class PositionControl:
             held_by += ("no-sensors",)
         stages = self._commanded or tuple(valve.stage for valve in context.valves)
         self._reports.publish(self._mode, held_by, stages, self._tracker.cuts, len(self.queue), now)
+
+
+_TAKERS: dict[type, Callable[[PositionControl, Any], News]] = {
+    events.RadarSample: PositionControl._on_radar,
+    events.AxlePassed: PositionControl._on_pulse,
+    events.Ds2Alive: PositionControl._on_ds2_alive,
+    events.AxleWeighed: PositionControl._on_weighed,
+    events.WeigherAlive: PositionControl._on_weigher_alive,
+    events.PlcReport: PositionControl._on_report,
+    events.LearningRestored: PositionControl._on_learning,
+}
 
 
 def _plausible(now: float, at: float, speed_mps: float | None) -> bool:

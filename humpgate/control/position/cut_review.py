@@ -1,24 +1,29 @@
-"""Sees each tracked cut through to its one result."""
+"""Sees each cut through its life cycle, to its one result."""
 
 from dataclasses import dataclass
 
-from humpgate.control.decisions import Decision, Learned
+from humpgate.control.decisions import CutWeighed, Decision, Learned
+from humpgate.control.learning.storage import dumps
 from humpgate.control.position.cut_alarms import CutAlarms
-from humpgate.control.position.results import learn_from, result_of
+from humpgate.control.position.results import learn_from, result_of, result_of_pickup
 from humpgate.control.position.retarder_health import RetarderHealth
 from humpgate.control.position.sensor_health import SensorHealth
 from humpgate.control.position.steering import Steering
 from humpgate.control.tracking import identity
-from humpgate.control.tracking.announcements import Queue
+from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
-from humpgate.control.tracking.progress import Progress, review
+from humpgate.control.tracking.life_cycle import LIFE
+from humpgate.control.tracking.progress import observe
 from humpgate.control.tracking.tracker import Tracker
+
+_PULSE_DELAY_S = 0.3
+"""A pulse this much older than the unit's latest news is not going to come."""
 
 
 @dataclass(frozen=True, slots=True)
 class CutReview:
+    context: Context
     tracker: Tracker
-    queue: Queue
     steering: Steering
     sensors: SensorHealth
     retarders: RetarderHealth
@@ -26,44 +31,92 @@ class CutReview:
     out: list[Decision]
 
     def review(self, now: float, *, obeyed: bool) -> None:
-        for cut in list(self.tracker.cuts):
-            self._review_cut(cut, now, obeyed=obeyed)
-        self.alarms.review(self.tracker.cuts, now)
+        tracker, weigher = self.tracker, self.context.guard.census.weigher
+        for cut in list(tracker.cuts):
+            if cut in tracker.cuts:
+                self._review_cut(cut, now, obeyed=obeyed)
+        if self.steering.pickup.first is not None and not tracker.unknown_occupancy:
+            self._report_pickup(now)
+        for announcement in tracker.settle(now) + tracker.queue.expire(now):
+            self.alarms.on_missing(announcement)
+        tracker.identify()
+        if weigher.complaint:
+            self.alarms.on_weigher_complaint(weigher.complaint)
+            weigher.complaint = ""
+        self.alarms.review(tracker.cuts, now)
 
     def give_up_stopped_cuts(self) -> None:
-        for cut in [cut for cut in self.tracker.cuts if cut.trouble and cut.reported]:
+        for cut in [cut for cut in self.tracker.cuts if cut.phase == "stopped"]:
             self.tracker.drop(cut)
 
     def _review_cut(self, cut: Cut, now: float, *, obeyed: bool) -> None:
-        cut.sensors_lost = self.sensors.ds2_fresh is False
-        cut.unit_was_away |= cut.sensors_lost
         if not cut.reported:
-            cut.weigh()
-            identity.check_length(cut)
-            identity.check_announcement(cut, self.queue, now)
-        progress = review(cut, self.tracker, now)
+            if not cut.tail_seen and cut.left_at is None:
+                heard = (
+                    self.sensors.ds2_heard if self.context.layout.sensors_m else self.sensors.weigher_heard
+                )
+                identity.check_axles(cut, heard - _PULSE_DELAY_S)
+                identity.check_length(cut)
+            self.tracker.weigh(cut)
+            if cut.tail_seen and not cut.weights_told:
+                self._tell_weights(cut)
+            if cut.announcement is not None and cut.grip.too_light:
+                self.context.guard.doubt(cut.id)
         self.steering.braking_of(cut).commanded &= obeyed or cut.entered is None or cut.left_at is not None
-        if progress in (Progress.SETTLED, Progress.GONE) and not cut.reported:
-            self._report(cut, now)
-        if progress is Progress.PHANTOM and cut.confirmed:
-            self.queue.give_back(cut.announcement, now)
-        if progress in (Progress.GONE, Progress.PHANTOM):
-            self.tracker.drop(cut)
+        # A cut may pass through several phases at once, as when it leaves where no sensor can see it again.
+        while (sign := observe(cut, self.tracker, now)) in LIFE[cut.phase] and sign is not None:
+            had_result, cut.phase = cut.reported, LIFE[cut.phase][sign]
+            if cut.reported and not had_result:
+                self._report(cut, now)
+            if cut.phase in ("gone", "dismissed"):
+                self.tracker.drop(cut)
+            if sign not in ("out", "settled") or cut.phase == "gone":
+                return
+
+    def _tell_weights(self, cut: Cut) -> None:
+        cut.weights_told = True
+        if any(cut.loads_t) and identity.is_weighed(cut):
+            name, weighed = self.context.name, identity.weighed_consist(cut)
+            loads_t = [
+                load_t or usual_t for load_t, usual_t in zip(cut.loads_t, weighed.axle_loads_t, strict=True)
+            ]
+            axles_m = tuple([round(axle_m, 2) for axle_m in weighed.axles_m])
+            self.out.append(
+                CutWeighed(name, cut.id, axles_m, tuple([round(load_t, 2) for load_t in loads_t]))
+            )
+            if cut.announcement is not None:
+                cut.announcement.weighed = name, weighed
 
     def _report(self, cut: Cut, now: float) -> None:
-        cut.reported = True
+        cut.catch_up()
+        if cut.phase == "stopped" and cut.outcome == "exited":
+            cut.outcome = "stalled"
+        if not cut.weights_told:
+            self._tell_weights(cut)
         braking = self.steering.braking_of(cut)
         result = result_of(cut, braking, now)
         self.out.append(result)
-        as_listed, brakes_oddly = identity.is_as_listed(cut), cut.weak or cut.too_light
-        self.queue.close(cut.announcement, axles_fit=as_listed, mass_fits=not brakes_oddly)
         self.alarms.on_result(cut, result)
-        learned = learn_from(cut, braking, result)
-        if cut.trouble is None:
+        learned = learn_from(cut, braking, result, timed=self.retarders.obeys_us)
+        if cut.outcome == "exited":
             self.sensors.note_cut(cut)
-            if as_listed:  # otherwise its mass is a guess, and so is the force that it met
+            if cut.is_vouched_for and identity.is_as_listed(cut):  # otherwise its mass is a guess
                 self.retarders.note_cut(result)
-        if cut.announcement is not None and brakes_oddly:
-            cut.announcement.grip = cut.grip.ratio
+        if cut.announcement is not None:
+            cut.announcement.awaited_at.discard(self.context.name)
+            if cut.weak or cut.grip.too_light:
+                cut.announcement.grip = self.context.name, cut.grip.ratio
         if learned:
-            self.out.append(Learned(cut.context.name, cut.context.learning.dumps()))
+            self.out.append(Learned(self.context.name, dumps(self.context.learning)))
+
+    def _report_pickup(self, now: float) -> None:
+        pickup = self.steering.pickup
+        if (
+            (exit_mps := pickup.speed_mps(now)) is not None
+            and pickup.first is not None
+            and self.tracker.found_a_cut
+        ):
+            self.out.append(
+                result_of_pickup(self.context, self.tracker.settle_found(now), pickup.first, exit_mps, now)
+            )
+        pickup.reset()

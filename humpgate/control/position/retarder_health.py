@@ -12,9 +12,9 @@ from humpgate.control.tracking.context import Context
 
 _FOLLOW_S = 1.0
 """Beyond twice the dead time, for a command to show in StageActual."""
-_WEAK_BELOW, _RECOVERED_ABOVE = 0.7, 0.8
-_TREND_CUTS = 5
-_STEP_CUTS, _STEP_FACTOR = 3, 1.3
+_WEAK_BELOW, _RECOVERED_ABOVE = 0.66, 0.8
+_TREND_CUTS = 7
+_STEP_CUTS, _STEP_FACTOR = 3, 1.35
 """So many cuts in a row, this far to one side of the learned force, are no coincidence."""
 
 
@@ -32,6 +32,10 @@ class RetarderHealth:
         self._ratios = [deque[float](maxlen=_TREND_CUTS) for _ in range(count)]
         self._weak = [False] * count
 
+    @property
+    def obeys_us(self) -> bool:
+        return None not in self._commanded
+
     def on_report(self, report: PlcReport) -> None:
         for index, (valve, stage) in enumerate(zip(self._context.valves, report.stages, strict=True)):
             known = stage if stage is not None and 0 <= stage <= valve.retarder.top_stage else None
@@ -40,6 +44,7 @@ class RetarderHealth:
                 self._stuck[index] &= known != self._commanded[index]
             if known is not None and (self._commanded[index] is None or self._stuck[index]):
                 valve.observe(known, report.t)
+            valve.reported = known
             self.actual = [*self.actual[:index], known, *self.actual[index + 1 :]]
         self._faults = report.faults
         self._refresh(report.t)
@@ -96,7 +101,9 @@ class RetarderHealth:
                 continue
             ratios.append(ratio)
             limit = _RECOVERED_ABOVE if self._weak[index] else _WEAK_BELOW
-            self._weak[index] = len(ratios) == _TREND_CUTS and median(ratios) < limit
+            self._weak[index] = (
+                len(ratios) == _TREND_CUTS and max(median(ratios), learning.force(index)) < limit
+            )
             latest, learned = list(ratios)[-_STEP_CUTS:], learning.force(index)
             stepped = max(latest) < learned / _STEP_FACTOR or min(latest) > learned * _STEP_FACTOR
             if stepped and len(latest) == _STEP_CUTS and result.announced:

@@ -3,8 +3,10 @@
 import math
 
 from humpgate.control.alarms import AlarmBoard
+from humpgate.control.learning.account import drifts
 from humpgate.control.tracking.context import Context
-from humpgate.control.tracking.cut import Cut, Speed
+from humpgate.control.tracking.cut import Cut
+from humpgate.control.tracking.measurements import Speed
 
 FRESH_S = 0.85
 """A unit speaks at least twice a second, and the permit must drop within one."""
@@ -16,13 +18,14 @@ class SensorHealth:
     def __init__(self, context: Context, alarms: AlarmBoard) -> None:
         self._context = context
         self._alarms = alarms
-        self._grace_ends = math.inf
+        self._grace_ends = self._due = math.inf
         radar = context.config.radar
         self._radar_fresh_s = max(FRESH_S, 2.5 * radar.period_ms / 1000) if radar else 0.0
-        self.ds2_heard = self.radar_heard = -math.inf
+        self.ds2_heard = self.radar_heard = self.weigher_heard = -math.inf
         self.self_test_faults: tuple[int, ...] = ()
         self.ds2_fresh = False if context.config.ds2 else None
         self.radar_fresh = False if radar else None
+        self.weigher_fresh = False if context.config.weigher else None
         self._sensors = [str(number) for number in range(1, len(context.layout.sensors_m) + 1)]
         self._silent_cuts = dict.fromkeys([*self._sensors, "radar"], 0)
 
@@ -34,25 +37,23 @@ class SensorHealth:
 
     def review(self, now: float) -> float:
         """Returns when a verdict may next change."""
-        name, due = self._context.name, math.inf
-        grace_ends = self._grace_ends = min(self._grace_ends, now + _START_UP_GRACE_S)
+        self._grace_ends = min(self._grace_ends, now + _START_UP_GRACE_S)
+        self._due = self._grace_ends if now < self._grace_ends else math.inf
         if self.ds2_fresh is not None:
-            stale_at = self.ds2_heard + FRESH_S
-            self.ds2_fresh = now < stale_at
-            due = stale_at if self.ds2_fresh else due
-            self._alarms.update(
-                "ds2-lost", name, not self.ds2_fresh and (now >= grace_ends or self.ds2_heard > -math.inf)
-            )
+            self.ds2_fresh = self._judge("ds2-lost", self.ds2_heard, FRESH_S, now)
         if self.radar_fresh is not None:
-            stale_at = self.radar_heard + self._radar_fresh_s
-            self.radar_fresh = now < stale_at
-            due = min(due, stale_at) if self.radar_fresh else due
-            self._alarms.update(
-                "radar-lost",
-                name,
-                not self.radar_fresh and (now >= grace_ends or self.radar_heard > -math.inf),
-            )
-        return min(due, grace_ends) if now < grace_ends else due
+            self.radar_fresh = self._judge("radar-lost", self.radar_heard, self._radar_fresh_s, now)
+        if self.weigher_fresh is not None:
+            self.weigher_fresh = self._judge("weigher-lost", self.weigher_heard, FRESH_S, now)
+        return self._due
+
+    def _judge(self, alarm: str, heard: float, fresh_s: float, now: float) -> bool:
+        fresh = now < heard + fresh_s
+        self._due = min(self._due, heard + fresh_s) if fresh else self._due
+        self._alarms.update(
+            alarm, self._context.name, not fresh and (now >= self._grace_ends or heard > -math.inf)
+        )
+        return fresh
 
     def note_self_test(self, faults: tuple[int, ...]) -> None:
         if faults != self.self_test_faults:
@@ -61,14 +62,21 @@ class SensorHealth:
 
     def note_cut(self, cut: Cut) -> None:
         """Count the sensors that missed most of the axles of a cut that has left."""
-        if not cut.unit_was_away:
+        if not cut.pulses_lost:
             for sensor, sensor_m in zip(self._sensors, self._context.layout.sensors_m, strict=True):
                 due = sum(sensor_m + axle < cut.exit_m for axle in cut.consist.axles_m)
-                seen = sum(pulse.event.sensor == int(sensor) for pulse in cut.pulses)
+                seen = sum(pulse.gate + 1 == int(sensor) for pulse in cut.pulses)
                 self._count(sensor, silent=seen < 0.6 * due)
         if self.radar_fresh:
             self._count("radar", silent=not any(isinstance(each, Speed) for each in cut.measurements))
         self._report_failing()
+        drifting = [name for name, _ in drifts(self._context.learning)]
+        self._alarms.update("sensor-drifting", self._context.name, bool(drifting), ", ".join(drifting))
+
+    def accept_drift(self) -> None:
+        learning = self._context.learning
+        learning.settled_scales = learning.scales() if learning.settled_scales else []
+        self._alarms.update("sensor-drifting", self._context.name, False)
 
     def _count(self, sensor: str, *, silent: bool) -> None:
         self._silent_cuts[sensor] = self._silent_cuts[sensor] + 1 if silent else 0

@@ -27,7 +27,7 @@ class StateReports:
         now: float,
     ) -> None:
         permit = not held_by
-        rolling = [cut for cut in cuts if not cut.reported or cut.trouble]
+        rolling = [cut for cut in cuts if not cut.reported or cut.phase == "stopped"]
         cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
         state = PositionState(
             position=self._position,
@@ -39,6 +39,7 @@ class StateReports:
             ds2_fresh=self._sensors.ds2_fresh,
             radar_fresh=self._sensors.radar_fresh,
             queued=queued,
+            weigher_fresh=self._sensors.weigher_fresh,
             held_by=held_by,
         )
         if self._state is None or permit != self._state.permit:

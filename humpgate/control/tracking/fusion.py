@@ -1,177 +1,246 @@
-"""Feeds one cut's measurements to its estimator, each at its own time, and keeps out the wild ones."""
+"""The sensors' models: feeds each measurement to a cut's estimator, and tames the wild ones."""
 
 import math
-from bisect import bisect_left
-from collections import deque
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
-from humpgate.control.events import AxlePassed
+from humpgate.control.learning.belief import Learning
+from humpgate.control.learning.parameters import RADAR_REST_M
+from humpgate.control.learning.scatter import Residuals
 from humpgate.control.model.consist import Consist
-from humpgate.control.model.layout import Layout
-from humpgate.control.model.learning import Learning
 from humpgate.control.model.valves import Valve
-from humpgate.control.tracking.dynamics import LEARNED, RADAR_LAG, V, X
-from humpgate.control.tracking.estimator import Estimator
+from humpgate.control.tracking.dynamics import FADING, PULL, V, X
+from humpgate.control.tracking.estimator import Estimator, Row
+from humpgate.control.tracking.measurements import Edge, Pulse, Speed
 
 FITS = 18.0
 """The misfit, a squared number of deviations, up to which a measurement may belong to a cut."""
-_SURPRISE = 20.0
+UNMODELLED_MPS2 = 0.25
+"""How far the acceleration of a cut that nothing measures may be from the model's."""
+_WILD = 10.0
+_WILD_SPEED = 12.0
 _SKIPPED_AXLE, _REPEATED_AXLE = 3.0, 6.0
-_TREND_HOLDS_S, _BEND_S = 0.5, 0.004
-_JOLT_MPS = 1.5
-_UNMODELLED_MPS2 = 0.25
-_NEXT_PULSE_WITHIN_M = 7.0
-_PULSE_PLACE_M, _PULSE_TIME_S, _PULSE_SPEED = 0.015, 0.002, 0.006
-_TRACK_CIRCUIT_DELAY_S, _TRACK_CIRCUIT_JITTER_S = 0.04, 0.06
+_SURPRISES_TO_BELIEVE = 2
+_BEND = 0.1
+"""Of the change in speed while a measurement ages: the deceleration does not stay the same."""
 
 
 class Fusion:
     def __init__(
-        self,
-        layout: Layout,
-        consist: Consist,
-        valves: Sequence[Valve],
-        learning: Learning,
-        grip: tuple[float, float],
+        self, consist: Consist, valves: Sequence[Valve], learning: Learning, grip: tuple[float, float]
     ) -> None:
+        self._layout = layout = learning.layout
         self.estimator = Estimator(layout, consist, valves, learning, grip)
-        self.counted = [0] * len(layout.sensors_m)
+        self.counted = [0] * len(layout.gates_m)
         """How many of the cut's axles are past each sensor, by its own account."""
-        self.measured_at = 0.0
-        self.measured_x = 0.0
-        self.radar_jitter: deque[float] = deque(maxlen=200)
-        self._last_miss = 0.0
-        self._layout = layout
-        self._axles_m = consist.axles_m
-        self._learning = learning
-        self._surprises = 0
-        self.jolted = False
-        """Its speed changed in a way that no retarder explains, perhaps unseen, so its place is in doubt."""
+        self.measured_at = self.measured_x = 0.0
+        self.residuals = Residuals()
+        self.upsets = 0
+        """How often the measurements had to overrule the model."""
+        self._consist = consist
+        self._parameters = learning.parameters
+        self._scatters = learning.scatters
+        self._first_place = learning.parameters.size + self.estimator.bogies
+        self._surprises = [0, 0]
+        """In a row, signed by their direction: of place, and of speed."""
+        self._bogies_seen = 1
 
-    def begin(self, t: float, x: tuple[float, float], v: tuple[float, float]) -> None:
-        self.estimator.place(t, x, v)
-        self._accepted(t)
+    def true_speed(self, pulse: Pulse) -> float:
+        return (pulse.speed_mps or 0.0) / (1 + self.estimator.state[self._parameters.scales[pulse.gate]])
 
-    def match(self, pulse: AxlePassed) -> tuple[float, int]:
+    def offset_m(self, pulse: Pulse) -> float:
+        place_m = self._layout.gates_m[pulse.gate] + self.estimator.state[self._parameters.places[pulse.gate]]
+        return self.estimator.at(pulse.at).x - place_m
+
+    def speed_misfit(self, pulse: Pulse) -> float:
+        if pulse.speed_mps is None:
+            return 0.0
+        miss, variance = self._speed_miss(pulse)
+        return miss * miss / variance
+
+    def _speed_miss(self, pulse: Pulse) -> tuple[float, float]:
+        estimator, scale = self.estimator, self._parameters.scales[pulse.gate]
+        v, by_blindness = estimator.at(pulse.at).v, UNMODELLED_MPS2 * max(0.0, pulse.at - self.measured_at)
+        share = estimator.covariance.item(scale, scale) + self._scatters[f"pulse_{pulse.gate}"].size ** 2
+        variance = estimator.covariance.item(V, V) + by_blindness**2 + 0.06**2 + share * v * v
+        return self.true_speed(pulse) - v, variance
+
+    def match(self, pulse: Pulse) -> tuple[float, int]:
         """The least misfit of a pulse, and with which axle.
 
         Leeway grows with the time since the last measurement, so after a long gap this is mere counting.
         """
-        motion, covariance = self.estimator.at(pulse.at), self.estimator.covariance
-        blind_s = max(0.0, pulse.at - self.measured_at)
-        ahead_s = max(0.0, pulse.at - self.estimator.motion.t)
-        by_v = _UNMODELLED_MPS2 * blind_s
-        by_x = by_v * blind_s / 2
-        vv = covariance.item(V, V) + by_v**2 + (0.05 + 0.02 * motion.v) ** 2
-        xv = covariance.item(X, V) + covariance.item(V, V) * ahead_s + by_x * by_v
-        xx = covariance.item(X, X) + (2 * covariance.item(X, V) + covariance.item(V, V) * ahead_s) * ahead_s
-        xx += 1.1 * by_x**2 + 0.13**2 + (pulse.at_sigma_s * motion.v) ** 2
-        if self.estimator.halted:  # it may have stood for most of the time, so its speed tells no distance
-            xv = 0.0
-        speed_miss = pulse.speed_mps - motion.v
-        offset = motion.x + xv / vv * speed_miss - self._layout.sensors_m[pulse.sensor - 1]
-        spread = max(0.01, xx - xv * xv / vv)
+        estimator, axles_m = self.estimator, self._consist.axles_m
+        covariance, offset = estimator.covariance, self.offset_m(pulse)
+        blind_s, ahead_s = max(0.0, pulse.at - self.measured_at), abs(pulse.at - estimator.motion.t)
+        by_x = UNMODELLED_MPS2 * blind_s * blind_s / 2
+        xv = covariance.item(X, V) + covariance.item(V, V) * ahead_s
+        spread = covariance.item(X, X) + (covariance.item(X, V) + xv) * ahead_s + 1.1 * by_x**2
+        spread += (pulse.at_sigma_s * estimator.motion.v) ** 2 + self._scatters["pulse_place_m"].size ** 2
+        speed_misfit, backwards = 0.0, (pulse.speed_mps or 0.0) < 0
+        if pulse.speed_mps is not None:
+            miss, vv = self._speed_miss(pulse)
+            speed_misfit = miss * miss / vv
+            if speed_misfit > _WILD_SPEED and spread < 0.05 and not backwards:
+                speed_misfit = _WILD_SPEED  # at the right time, so it is the sensor's speed that is wild
+            elif not estimator.halted:  # if it may have stood, its speed tells no distance
+                xv += by_x * UNMODELLED_MPS2 * blind_s
+                offset, spread = offset + xv / vv * miss, spread - xv * xv / vv
+        place = self._parameters.places[pulse.gate]
+        spread = max(0.0, spread) + covariance.item(place, place) + 0.07**2
 
-        due = self.counted[pulse.sensor - 1] - (pulse.speed_mps < 0)
-        near = bisect_left(self._axles_m, offset)
+        due, near = self.counted[pulse.gate] - backwards, bisect_left(axles_m, offset)
         best = (math.inf, 0)
         # What rolls back over a sensor that has counted nothing can only be the first axle.
         for axle in {due, near - 1, near} if due >= 0 else {0}:
-            if 0 <= axle < len(self._axles_m):
+            if 0 <= axle < len(axles_m):
+                bogie = self._first_place + self._consist.bogie_of_axle[axle]
+                miss = offset - axles_m[axle] - estimator.state[bogie]
                 order = min(3, axle - due) * _SKIPPED_AXLE if axle >= due else _REPEATED_AXLE
-                best = min(best, ((offset - self._axles_m[axle]) ** 2 / spread + order, axle))
-        return best[0] + speed_miss**2 / vv, best[1]
+                best = min(best, (miss * miss / (spread + covariance.item(bogie, bogie)) + order, axle))
+        return best[0] + speed_misfit, best[1]
 
-    def resume_if_next(self, pulse: AxlePassed) -> None:
-        """An overdue cut's next axle, on a sensor close to where it was last seen: it has been standing."""
-        due = self.counted[pulse.sensor - 1] - (pulse.speed_mps < 0)
-        if 0 <= due < len(self._axles_m):
-            place = self._layout.sensors_m[pulse.sensor - 1] + self._axles_m[due]
-            if abs(place - self.measured_x) < _NEXT_PULSE_WITHIN_M:
-                self.estimator.place(pulse.at, (place, 1.0), (0.0, 3.0), halted=True)
-
-    def add_pulse(self, pulse: AxlePassed, axle: int) -> None:
-        estimator, sensor = self.estimator, pulse.sensor - 1
-        self.counted[sensor] = axle + (pulse.speed_mps > 0)
-        place = self._layout.sensors_m[sensor] + self._axles_m[axle]
-        speed = pulse.speed_mps
-        speed_noise = _PULSE_SPEED * abs(speed) + 0.001
-        place_noise = math.hypot(_PULSE_PLACE_M, speed * max(_PULSE_TIME_S, pulse.at_sigma_s))
-        if speed < 0 or estimator.halted:
-            estimator.place(pulse.at, (place, 0.1), (max(0.0, speed), 0.1), halted=speed < 0)
-            self._accepted(pulse.at)
+    def add_pulse(self, pulse: Pulse) -> None:
+        """A stray still tells the speed."""
+        estimator, speed_mps = self.estimator, pulse.speed_mps
+        backwards = speed_mps is not None and speed_mps < 0
+        if pulse.axle is not None:
+            repeated = pulse.axle < self.counted[pulse.gate] and not backwards
+            self.counted[pulse.gate] = pulse.axle + (not backwards)
+            if backwards or estimator.halted:
+                place_m = self._layout.gates_m[pulse.gate] + self._consist.axles_m[pulse.axle]
+                estimator.place(pulse.at, (place_m, 0.1), (max(0.0, speed_mps or 0.0), 0.2), halted=backwards)
+                self.note_measured(pulse.at)
+                return
+            if repeated and pulse.at - self.measured_at < 0.1:  # a sensor that chatters
+                return
+        elif estimator.halted:
             return
         estimator.advance(pulse.at)
-        misplacement = LEARNED + self._learning.sensor_block + sensor
+        believed = speed_mps is not None and self._add_pulse_speed(pulse, speed_mps)
+        if pulse.axle is not None:
+            believed |= self._add_pulse_place(pulse, pulse.axle)
+        estimator.settle()
+        if believed:
+            self.note_measured(pulse.at)
 
-        def misses() -> tuple[float, float]:
-            motion = estimator.at(pulse.at)
-            return place - motion.x - estimator.state[misplacement], speed - motion.v
+    def _add_pulse_speed(self, pulse: Pulse, speed_mps: float) -> bool:
+        estimator, scale, name = self.estimator, self._parameters.scales[pulse.gate], f"pulse_{pulse.gate}"
+        v, gain, age_s = estimator.at(pulse.at).v, 1 + estimator.state[scale], estimator.motion.t - pulse.at
+        noise = (self._scatters[name].size * max(v, 0.3)) ** 2 + (_BEND * age_s * estimator.motion.a) ** 2
+        return self._take(V, ((V, gain), (scale, v)), speed_mps - gain * v, noise, name)
 
-        place_miss, speed_miss = misses()
-        place_variance = estimator.deviation(X) ** 2 + estimator.deviation(misplacement) ** 2 + place_noise**2
-        misfit = max(
-            place_miss**2 / place_variance, speed_miss**2 / (estimator.deviation(V) ** 2 + speed_noise**2)
-        )
-        if self._believe(misfit, 2, place_miss, speed_miss):
-            estimator.correct(V, None, speed_miss, speed_noise)
-            estimator.correct(X, misplacement, misses()[0], place_noise)
-            self._accepted(pulse.at)
+    def _add_pulse_place(self, pulse: Pulse, axle: int) -> bool:
+        estimator, bogie = self.estimator, self._consist.bogie_of_axle[axle]
+        mean, motion, place = estimator.mean, estimator.motion, self._parameters.places[pulse.gate]
+        age_s, index = motion.t - pulse.at, self._first_place + bogie
+        x = mean.item(X) - (motion.x - estimator.at(pulse.at).x) - (mean.item(V) - motion.v) * age_s
+        due_m = self._layout.gates_m[pulse.gate] + self._consist.axles_m[axle]
+        miss = due_m + mean.item(place) + mean.item(index) - x
+        row = ((X, 1.0), (V, -age_s), (PULL, age_s * age_s / 2), (place, -1.0), (index, -1.0))
+        noise = self._scatters["pulse_place_m"].size ** 2 + (motion.v * pulse.at_sigma_s) ** 2
+        if self._consist.vehicles[self._consist.vehicle_of_axle[axle]].measured:
+            noise += 0.04**2
+        if bogie >= self._bogies_seen:
+            self._bogies_seen = bogie + 1
+            if miss * miss > _WILD * (estimator.expect(row)[1] + noise):  # this wagon is not quite its type
+                estimator.covariance[index:, index:] += miss * miss
+        return self._take(X, row, miss, noise, "pulse_place_m", "wander" if motion.a < -0.05 else None)
 
-    def radar_misfit(self, at: float, speed: float) -> float:
-        leeway = 0.1 + _UNMODELLED_MPS2 * max(0.0, at - self.measured_at)
-        miss = speed - self.estimator.at(at).v
+    def radar_misfit(self, at: float, speed_mps: float) -> float:
+        leeway = 0.1 + 0.03 * speed_mps + UNMODELLED_MPS2 * max(0.0, at - self.measured_at)
+        miss = speed_mps - self.estimator.at(at).v
         return miss * miss / (self.estimator.deviation(V) ** 2 + leeway * leeway)
 
-    def expects(self, at: float, speed: float) -> bool:
-        """A quick test of a radar sample against the present trend."""
-        motion = self.estimator.motion
-        elapsed = at - motion.t
-        miss = speed - motion.v - motion.a * elapsed - self.estimator.state[RADAR_LAG]
-        self.radar_jitter.append(abs(miss - self._last_miss) / math.sqrt(2))
-        self._last_miss = miss
-        return 0 < elapsed < _TREND_HOLDS_S and abs(miss) < 4 * self._learning.radar_noise_mps and speed > 0.3
-
-    def add_radar(self, at: float, speed: float, samples: int) -> None:
-        estimator, noise = self.estimator, self._learning.radar_noise_mps / math.sqrt(samples)
-        # The mean of several samples misses their middle wherever the deceleration changes.
-        noise = math.hypot(noise, _BEND_S * (samples - 1) * estimator.motion.a)
+    def add_radar(self, speed: Speed) -> None:
+        estimator, parameters, scatters = self.estimator, self._parameters, self._scatters
         if estimator.halted:
-            if speed > 0.2:
-                estimator.place(at, (estimator.motion.x, estimator.deviation(X)), (speed, 0.1))
-                self._accepted(at)
+            if speed.speed_mps > 0.2:
+                estimator.place(
+                    speed.at, (estimator.motion.x, estimator.deviation(X)), (speed.speed_mps, 0.2)
+                )
+                self.note_measured(speed.at)
             return
+        at = speed.at - self._layout.radar_lag_s - estimator.state[parameters.radar_delay]
         estimator.advance(at)
-        motion = estimator.motion
-        miss = speed - motion.v - motion.a * (at - motion.t) - estimator.state[RADAR_LAG]
-        if self._believe(
-            miss * miss / (estimator.covariance.item(V, V) + noise * noise), 4 - samples, 0.0, miss
-        ):
-            estimator.correct(V, RADAR_LAG, miss, noise)
-            self._accepted(at)
+        motion, state = estimator.at(at), estimator.state
+        rest_m = self._layout.end_m + self._consist.length_m - motion.x
+        shares = [
+            (parameters.radar_scale, 1.0),
+            *_between(parameters.radar_heads_m, parameters.radar_by_head, motion.x),
+            *_between(RADAR_REST_M, parameters.radar_by_rest, rest_m),
+        ]
+        gain = 1 + sum([state[index] * share for index, share in shares])
+        row = [(index, share * motion.v) for index, share in shares]
+        row += (V, gain), (FADING, 1.0), (parameters.radar_delay, -motion.a)
+        blurred_s = estimator.motion.t - at + self._layout.radar_lag_s + 0.02 * speed.samples
+        noise = scatters["radar_mps"].size ** 2 / speed.samples + (_BEND * blurred_s * motion.a) ** 2
+        miss = speed.speed_mps - gain * motion.v - state[FADING]
+        believed = self._take(V, row, miss, noise, None, "radar_slow_mps")
+        estimator.settle()
+        if believed:
+            self.note_measured(speed.at)
 
-    def add_entry(self, t: float) -> None:
-        """The track circuit shows that the first axle has reached the retarders."""
+    def add_edge(self, edge: Edge) -> float:
+        """The first axle has reached the retarders, or the last has left. Returns how far on the cut was."""
+        estimator, parameters, layout = self.estimator, self._parameters, self._layout
+        delay, place = parameters.entry_delay, parameters.entry_place
+        due_m, tail = layout.start_m, self._first_place
+        if not edge.occupied:
+            delay, place = parameters.exit_delay, parameters.exit_place
+            due_m, tail = layout.end_m + self._consist.length_m, len(estimator.state) - 1
+        state = estimator.state
+        motion = estimator.at(edge.at - state[delay])
+        miss = due_m + state[place] + state[tail] - motion.x
+        row = ((X, 1.0), (V, motion.t - estimator.motion.t), (delay, -motion.v), (place, -1.0), (tail, -1.0))
+        together, variance = estimator.expect(row)
+        noise = (self._scatters["track_circuit_s"].size * max(motion.v, 1.0)) ** 2
+        wide_miss = estimator.wide_miss(together, miss)
+        misfit = wide_miss**2 / (variance + noise)
+        # A report can be held up for any time, so one that does not fit tells nothing.
+        if misfit < _WILD and not estimator.halted and motion.t - estimator.motion.t < 1:
+            self.residuals.add("track_circuit_s", noise / (variance + noise), misfit)
+            estimator.correct(together, variance + noise, miss, wide_miss)
+            estimator.settle()
+        return -miss
+
+    def note_measured(self, t: float) -> None:
+        self.measured_at, self.measured_x = max(t, self.measured_at), self.estimator.motion.x
+
+    def _take(
+        self, kind: int, row: Row, miss: float, noise: float, noisy: str | None, unsteady: str | None = None
+    ) -> bool:
+        """One wild measurement is the sensor's fault, and counts for little. Several alike are the model's.
+
+        `noisy` names the scatter behind `noise`, and `unsteady` that behind the rest of the variance.
+        """
         estimator = self.estimator
-        at = t - _TRACK_CIRCUIT_DELAY_S
-        motion = estimator.at(at)
-        miss, noise = self._layout.start_m - motion.x, 0.05 + _TRACK_CIRCUIT_JITTER_S * motion.v
-        if abs(miss) > 3 * estimator.deviation(X):
-            estimator.covariance[X, X] += miss * miss
-        estimator.correct(X, None, miss, noise)
-
-    def _believe(self, misfit: float, patience: int, place_miss: float, speed_miss: float) -> bool:
-        """One wild measurement is the sensor's fault. Several in a row are the model's."""
-        if misfit <= _SURPRISE:
+        together, variance = estimator.expect(row)
+        wide_miss = estimator.wide_miss(together, miss)
+        misfit, share = wide_miss**2 / (variance + noise), noise / (variance + noise)
+        if noisy is not None:
+            self.residuals.add(noisy, share, misfit)
+        if unsteady is not None:
+            self.residuals.add(unsteady, 0.6 * (1 - share), misfit)
+        if misfit <= _WILD:
+            self._surprises[kind] = 0
+            estimator.correct(together, variance + noise, miss, wide_miss)
             return True
-        self._surprises += 1
-        if self._surprises < patience:
+        side = 1 if miss > 0 else -1
+        self._surprises[kind] = side + (self._surprises[kind] if self._surprises[kind] * side > 0 else 0)
+        if abs(self._surprises[kind]) < _SURPRISES_TO_BELIEVE:
+            estimator.correct(together, (variance + noise) * (misfit / _WILD) ** 2, miss, wide_miss)
             return False
-        self.jolted |= abs(speed_miss) > _JOLT_MPS
-        self.estimator.doubt_motion(place_miss / 2, speed_miss / 2)
+        self.upsets += 1
+        blind_s = min(10.0, estimator.motion.t - self.measured_at + 0.3)
+        estimator.doubt_motion(*((miss, miss / blind_s) if kind == X else (miss * blind_s / 2, miss)))
+        together, variance = estimator.expect(row)
+        estimator.correct(together, variance + noise, miss, estimator.wide_miss(together, miss))
         return True
 
-    def _accepted(self, t: float) -> None:
-        self._surprises = 0
-        self.measured_at = max(t, self.estimator.motion.t)
-        self.measured_x = self.estimator.motion.x
+
+def _between(knots: Sequence[float], indices: range, place: float) -> list[tuple[int, float]]:
+    """The knots on either side of a place, with their shares. A knot beyond the indices counts for 0."""
+    upper = min(len(knots) - 1, max(1, bisect_right(knots, place)))
+    share = min(1.0, max(0.0, (place - knots[upper - 1]) / (knots[upper] - knots[upper - 1])))
+    return list(zip(indices[upper - 1 : upper + 1], (1 - share, share), strict=False))

@@ -1,71 +1,70 @@
 """How hard the retarders have really braked a cut."""
 
 import math
-from dataclasses import dataclass
 from operator import mul
+from typing import NamedTuple
 
-import numpy as np
-
-from humpgate.control.model.learning import Learning
-from humpgate.control.tracking.dynamics import GRIP, LEARNED
+from humpgate.control.tracking.dynamics import GRIP, WANDER, V, X
 from humpgate.control.tracking.estimator import Estimator
 
 _MEASURABLE_MPS = 0.12
+_UNBRAKED_DOUBT = 0.2
+_WEAK, _ALARMINGLY_WEAK, _TOO_LIGHT = 0.62, 0.52, 1.3
+_SURE, _SURE_MPS = 1.5, 0.02
 
 
-@dataclass(frozen=True, slots=True)
-class Grip:
-    """Deceleration over that expected of the cut's listed mass in these retarders."""
+class Grip(NamedTuple):
+    """Deceleration over that expected of the cut's believed mass in these retarders."""
 
     ratio: float
     doubt: float
-    """Its relative standard deviation."""
-    by_retarder: tuple[float | None, ...]
-    """The ratio in each retarder; None where it has not braked enough to tell."""
-    force_ratios: tuple[float | None, ...]
-    """The same over the nameplate force, instead of the learned one."""
+    """The relative deviation of the braking so far."""
+    measured: bool
+    odd: float
+    """The chance that no ordinary scatter explains the ratio."""
+    at_most: float
+    """What the measurements alone allow, were the scatter no guide."""
 
     @property
-    def measured(self) -> bool:
-        return any(self.by_retarder)
+    def weak(self) -> bool:
+        return self.measured and self.at_most < _WEAK
 
     @property
-    def at_most(self) -> float:
-        return self.ratio * (1 + 2 * self.doubt)
+    def alarmingly_weak(self) -> bool:
+        return self.measured and self.at_most < _ALARMINGLY_WEAK
 
     @property
-    def at_least(self) -> float:
-        return self.ratio * (1 - 2 * self.doubt)
+    def too_light(self) -> bool:
+        return self.ratio > _TOO_LIGHT and self.odd > 0.7
 
 
-def measure_grip(estimator: Estimator, learning: Learning) -> Grip:
-    # Each factor of the force counts by its part in the braking so far; before any, the first one counts.
-    state, bogies = estimator.state, estimator.bogies
-    parts = [-each for each in estimator.effort.tolist()]
-    parts[bogies.start] += 1e-6
-    parts[LEARNED + learning.force_indices[0].start] += 1e-6
-    friction = sum(map(mul, parts[bogies], state[bogies]))
-    of_cut = state[GRIP] * friction / sum(parts[bogies])
+def measure_grip(estimator: Estimator) -> Grip:
+    state, parameters, effort = estimator.state, estimator.dynamics.parameters, estimator.effort
+    expected_mps = effort.item(GRIP)
+    if expected_mps < 0.01:
+        return Grip(state[GRIP], _UNBRAKED_DOUBT, False, 0.0, math.inf)
+    first, oddities = parameters.size, estimator.oddities
+    friction = _weighted(effort[first : first + estimator.bogies].tolist(), state[first:])
+    effort[X] = effort[WANDER] = 0.0
+    doubt = estimator.likely_deviation(effort) / (expected_mps * state[GRIP])
+    blurred = (_SURE * estimator.deviation(V) + _SURE_MPS) / expected_mps
+    at_most = estimator.first_grip + oddities.odd_grip + blurred
+    return Grip(state[GRIP] * friction, doubt, expected_mps > _MEASURABLE_MPS, oddities.chances[2], at_most)
 
-    shares, gains, learned = parts[estimator.learned], state[estimator.learned], learning.mean.tolist()
-    nameplate = [sum(shares[each]) for each in learning.force_indices]
-    achieved = [sum(map(mul, shares[each], gains[each])) for each in learning.force_indices]
-    expected = [sum(map(mul, shares[each], learned[each])) for each in learning.force_indices]
 
-    def ratios(wholes: list[float]) -> tuple[float | None, ...]:
-        return tuple(
-            [
-                of_cut * got / whole if got > _MEASURABLE_MPS else None
-                for got, whole in zip(achieved, wholes, strict=True)
-            ]
-        )
+def force_ratios(estimator: Estimator, grip: Grip) -> tuple[float | None, ...]:
+    """Achieved over nameplate force in each retarder, as at 4 m/s. None where it hardly braked."""
+    state, effort = estimator.state, estimator.effort.tolist()
+    ratios: list[float | None] = []
+    for own in estimator.dynamics.parameters.retarders:
+        stages, shoes = slice(own.stages.start, own.stages.stop), slice(own.shoes.start, own.shoes.stop)
+        if sum(effort[shoes]) > _MEASURABLE_MPS:
+            gain = _weighted(effort[stages], state[stages]) * _weighted(effort[shoes], state[shoes])
+            ratios.append(grip.ratio * gain)
+        else:
+            ratios.append(None)
+    return tuple(ratios)
 
-    logarithmic = np.zeros(len(state))
-    logarithmic[GRIP] = 1 / state[GRIP]
-    logarithmic[bogies] = [part / friction for part in parts[bogies]]
-    total = sum(achieved)
-    for each in learning.force_indices:
-        logarithmic[LEARNED + each.start : LEARNED + each.stop] = [part / total for part in shares[each]]
-    doubt = math.sqrt(max(0.0, logarithmic.dot(estimator.covariance).dot(logarithmic)))
-    ratio = min(10.0, max(0.05, of_cut * total / sum(expected)))
-    return Grip(ratio, doubt, ratios(expected), ratios(nameplate))
+
+def _weighted(parts: list[float], values: list[float]) -> float:
+    return float(sum(map(mul, parts, values)) / (sum(parts) or 1.0))

@@ -37,7 +37,9 @@ password = {{ file = "{_PASSWORD_FILE}" }}
 _ADDRESS = re.compile(re.escape(LOOPBACK) + r":\d+")
 
 
-def run_demo(template: str, *, cuts: int | None, seed: int, keep: Path | None, as_json: bool) -> None:
+def run_demo(
+    template: str, *, cuts: int | None, seed: int, keep: Path | None, plant: str, as_json: bool
+) -> None:
     configure_logs(logging.ERROR)
 
     async def main(stop: asyncio.Event) -> None:
@@ -49,7 +51,7 @@ def run_demo(template: str, *, cuts: int | None, seed: int, keep: Path | None, a
             site_file = directory / "site.toml"
             site_file.write_text(on_free_ports(read_site_text(site_file)) + _OPERATOR, encoding="utf-8")
             _make_password(directory / _PASSWORD_FILE)
-            await _show(site_file, stop, cuts, seed, as_json)
+            await _show(site_file, stop, cuts, [f"--seed={seed}", f"--plant={plant}"], as_json)
 
     run_until_signalled(main)
 
@@ -67,7 +69,9 @@ def on_free_ports(site_text: str) -> str:
     return _ADDRESS.sub(lambda address: f"{LOOPBACK}:{ports[address[0]]}", site_text)
 
 
-async def _show(site_file: Path, stop: asyncio.Event, cuts: int | None, seed: int, as_json: bool) -> None:
+async def _show(
+    site_file: Path, stop: asyncio.Event, cuts: int | None, options: list[str], as_json: bool
+) -> None:
     site = load_site(site_file)
     watcher = Watcher(site)
     view = View(site, watcher)
@@ -76,7 +80,7 @@ async def _show(site_file: Path, stop: asyncio.Event, cuts: int | None, seed: in
         start = stack.enter_async_context
         broker = await start(Broker(site.mqtt))
         simulators = await start(
-            child(site_file.parent, "simulate", site_file, f"--seed={seed}", "--json", "--drills")
+            child(site_file.parent, "simulate", site_file, *options, "--json", "--drills")
         )
 
         async def run_gateway() -> None:

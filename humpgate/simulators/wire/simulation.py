@@ -12,6 +12,7 @@ from humpgate.config.errors import JobError
 from humpgate.config.site import Site
 from humpgate.service.broker.commands import ListTrain
 from humpgate.service.runner import until_first
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.readings import Passage, Reading
 from humpgate.simulators.wire.arrivals import Arrivals
 from humpgate.simulators.wire.broker import Broker, broker_answers
@@ -51,6 +52,7 @@ async def simulate_site(
     train: ListTrain | None = None,
     quirks: Quirks | None = None,
     drills: bool = False,
+    conditions: Conditions | None = None,
 ) -> None:
     async with AsyncExitStack() as stack:
         if not await broker_answers(site.mqtt):
@@ -58,7 +60,7 @@ async def simulate_site(
             log.info("broker started", kind=broker.kind, url=broker.url)
         elif any(name.startswith("broker-") for name in quirks or ()):
             raise JobError(f"only the simulators' own broker has quirks; stop the one at {site.mqtt.url}")
-        rig = await stack.enter_async_context(Rig(site, seed, quirks=quirks))
+        rig = await stack.enter_async_context(Rig(site, seed, conditions, quirks=quirks))
         dispatcher = Dispatcher(site)
         traffic = traffic_for(rig, dispatcher, seed, heed_permit=heed_permit, train=train)
         rig.observers.append(_Scorer(rig, traffic, show).observe)
