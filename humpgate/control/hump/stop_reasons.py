@@ -35,9 +35,7 @@ class Watch:
         """Why the hump must stop, if it must."""
         train = self._train
         for cut in self._missing(t):
-            # A cut that fails to come may only mean that the train is not where it was reckoned to be.
-            separated = any(each.entered for each in train.rolling[train.rolling.index(cut) :])
-            if separated or (train.located and train.pusher.measured_mps is not None):
+            if self._surely_off(cut):
                 where = self._lost.get(cut.id, f"cut {cut.id} is overdue at {cut.next_stop.name}")
                 return f"{where}; acknowledge this alarm once its way is clear"
             train.rewind()
@@ -48,10 +46,18 @@ class Watch:
 
     def give_up_missing(self, t: float) -> list[FollowedCut]:
         """The operator vouches for the cuts that went missing."""
-        missing = self._missing(t)
+        missing = [cut for cut in self._missing(t) if self._surely_off(cut)]
         for cut in missing:
             self._train.retire(cut)
         return missing
+
+    def _surely_off(self, cut: FollowedCut) -> bool:
+        """A cut that fails to come may only mean that the train is not where it was reckoned to be."""
+        train = self._train
+        if any(each.entered for each in train.rolling[train.rolling.index(cut) :]):
+            return True
+        known = train.located and train.pusher.measured_mps is not None
+        return known and train.pushed_m > cut.mark_m + _STOP_SHORT_M
 
     def _missing(self, t: float) -> list[FollowedCut]:
         rolling = self._train.rolling

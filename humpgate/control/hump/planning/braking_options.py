@@ -36,8 +36,10 @@ _LAST_LOOK_M = 5.0
 _SLOWEST_ON_SLOPE_MPS = 2.0
 _LAST_RESORT_SHARE = 0.55
 """Of the margin against stalling, kept when the cut would else run into the one ahead."""
-_USABLE_CAPACITY = 0.8
+_USABLE_CAPACITY, _GRIP_SIGMA = 0.85, 0.16
 """The rest is for wheels that grip badly."""
+_HARD_COUPLING_M = 0.4
+"""The shortfall of energy height that is as bad as one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +94,7 @@ class BrakingOptions:
         """By case, way and place."""
         self.targets_mps: dict[str, Floats] = {}
         self.given_up_m: Floats = np.maximum(-off_aim_m, _TOO_FAST_COST * off_aim_m)
-        """By way: the energy height by which it misses its wagons, to keep an interval."""
+        """By way: what it risks on the track to keep an interval, as a shortfall of energy height."""
         columns = iter(levels.T)
         for number, zone in enumerate(self._zones):
             at = zone.exit - first
@@ -168,8 +170,16 @@ class BrakingOptions:
         given_up = np.maximum(-levels, 0) * np.maximum(lowest - np.maximum(least[EXPECTED], braked_fully), 0)
         self.given_up_m += given_up
         highest = np.maximum(np.minimum(high[EXPECTED], unbraked), lowest)
+        below = self._zones[number + 1]
+        if below is self._zones[-1]:
+            # The more of the last position's force a way counts on, the likelier is a hard coupling.
+            end = below.exit - self.first
+            coming = lowest + (highest - lowest) * np.maximum(levels, 0) + run.gain(at, end, self._resistances[EXPECTED])
+            surplus = coming - run.energy(self.last_mps[EXPECTED], end)
+            share = surplus / max(1e-3, below.capacity_m * run.growth[end])
+            self.given_up_m += _HARD_COUPLING_M * (1 + np.tanh(0.85 * (share - 1) / _GRIP_SIGMA)) / 2
         # Making up for half of what a deviation will cost on the next stretch keeps the time over it.
-        stretch = run.loss[max(at, self._zones[number + 1].entry - self.first)] - run.loss[at]
+        stretch = run.loss[max(at, below.entry - self.first)] - run.loss[at]
         wanted = lowest + (highest - lowest) * np.maximum(levels, 0) + (revealed * stretch / 2)[:, None]
         return np.asarray(np.clip(wanted, low[:, None], high[:, None]) - given_up)
 

@@ -9,7 +9,7 @@ CREEP_MPS = 0.7
 """Any slower, a headwind can stop an empty wagon on the level top of the crest."""
 _BISECTIONS = 9
 _TOLERANCE_S = 0.005
-STOP_SHORT_M = 1.0
+_STOP_SHORT_M = 1.5
 """Of the place where a cut would separate."""
 
 
@@ -74,7 +74,7 @@ class Schedule:
             for first in (demand.leader + 1, max(1, demand.leader)):
                 if self._spare_s(index, demand, []) < -_TOLERANCE_S:
                     self._meet(index, demand, first)
-        if speeds[index - 1] ** 2 / (2 * leg.ability.stop_mps2) + STOP_SHORT_M < leg.distance_m:
+        if speeds[index - 1] ** 2 / (2 * leg.ability.stop_mps2) + _STOP_SHORT_M < leg.distance_m:
             lacking_s = [-self._spare_s(index, each, []) - each.waivable_s for each in demands]
             self.pauses_s[index] = max([0.0, *lacking_s])
 
