@@ -30,9 +30,13 @@ def calibrate(
     from rich.console import Console
 
     from humpgate.service.journal.reader import read_journal
+    from humpgate.tools.calibration import yard
     from humpgate.tools.calibration.journal import calibrate_runs
     from humpgate.tools.calibration.printing import json_lines, toml_lines
 
     with Console(stderr=True).status("Fitting the journal's cuts"):
-        calibration = calibrate_runs(read_journal(journal), position or (), last)
+        runs = read_journal(journal)
+        calibration = calibrate_runs(runs, position or (), last)
     print(*(json_lines if as_json else toml_lines)(calibration), sep="\n")
+    if knowledge := yard.newest_knowledge(runs):
+        print(*(yard.json_lines if as_json else yard.toml_lines)(knowledge), sep="\n")

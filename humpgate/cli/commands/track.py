@@ -11,7 +11,8 @@ def track(
     site: SiteFile,
     name: Annotated[str, typer.Argument(metavar="TRACK", help="Its name in the site file.")],
     free_m: Annotated[
-        float, typer.Argument(metavar="METRES", help="From its yard position to the nearest standing wagon.")
+        float,
+        typer.Argument(metavar="METRES", help="From the end of its route to the nearest standing wagon."),
     ],
     by: By = None,
     as_json: AsJson = False,

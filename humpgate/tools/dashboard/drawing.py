@@ -45,7 +45,7 @@ def _hump(hump: Hump) -> dict[str, Any]:
         "positions_m": hump.positions_m,
         "switches_m": {name: switch.at_m for name, switch in hump.switches.items()},
         "tracks": [
-            {"name": name, "route": track.route, "length_m": track.length_m}
+            {"name": name, "route": track.route, "length_m": track.length_m, "lies": hump.lies(name)}
             for name, track in hump.tracks.items()
         ],
     }

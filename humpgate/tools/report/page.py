@@ -15,6 +15,7 @@ from humpgate.tools.report.shift import Shift
 from humpgate.tools.report.soak import soak_section
 from humpgate.tools.report.verdict import Verdict
 from humpgate.tools.report.worst import worst_section
+from humpgate.tools.report.yard import yard_section
 
 _META = Markup(
     '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -33,6 +34,7 @@ def report_page(shift: Shift, verdict: Verdict | None) -> str:
         worst_section(shift),
         retarders_section(shift),
         measurement_section(shift),
+        yard_section(shift),
         alarm_rate_section(shift.alarms, shift.running_s),
         alarms_section(shift.alarms),
         commands_section(shift.given),

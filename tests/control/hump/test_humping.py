@@ -16,22 +16,10 @@ from humpgate.control.hump.messages import (
 from humpgate.evaluation.studies.humping.shifts import Shift, work_shift
 from humpgate.simulators.hump.loop import FullLoop, ReducedLoop
 from humpgate.simulators.plant.conditions import Conditions
-from tests.control.hump.support import DRIVEN, cut, hump_site, train
+from tests.control.hump.support import DRIVEN, cut, finish, hump_site, run_until, train
 
 SITE = hump_site(DRIVEN)
 MIXED = [cut(1, 1, 24), cut(2, 2, 90), cut(3, 3, 24), cut(4, 9, 80, 80, 24), cut(5, 12), cut(6, 1, 85)]
-
-
-def run_until(loop, condition, seconds=400):
-    deadline = loop.now + seconds
-    while not condition():
-        assert loop.now < deadline, "the condition never came true"
-        loop.step()
-
-
-def finish(loop):
-    run_until(loop, lambda: not loop.hump.humping)
-    loop.run(2)
 
 
 def started(cuts, site=SITE, seed=1):

@@ -174,7 +174,11 @@ class BrakingOptions:
         if below is self._zones[-1]:
             # The more of the last position's force a way counts on, the likelier is a hard coupling.
             end = below.exit - self.first
-            coming = lowest + (highest - lowest) * np.maximum(levels, 0) + run.gain(at, end, self._resistances[EXPECTED])
+            coming = (
+                lowest
+                + (highest - lowest) * np.maximum(levels, 0)
+                + run.gain(at, end, self._resistances[EXPECTED])
+            )
             surplus = coming - run.energy(self.last_mps[EXPECTED], end)
             share = surplus / max(1e-3, below.capacity_m * run.growth[end])
             self.given_up_m += _HARD_COUPLING_M * (1 + np.tanh(0.85 * (share - 1) / _GRIP_SIGMA)) / 2

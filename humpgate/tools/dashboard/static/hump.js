@@ -21,12 +21,13 @@ export class HumpView {
     this.live = live;
     this.tree = layOut(site.hump);
     const positions = new Map(site.positions.map((position) => [position.name, position]));
-    const placed = this.tree.steps.filter((step) => !step.isSwitch);
-    const end_m = Math.max(...placed.map((step) => step.at_m + positions.get(step.name).to_m));
+    const placed = this.tree.steps.filter((step) => !step.isSwitch && !step.isBranch);
+    const end_m = Math.max(...this.tree.steps.map((step) => step.at_m + (positions.get(step.name)?.to_m ?? 0)));
     const rowHeight = Math.max(25, Math.min(60, 430 / this.tree.rows));
     this.x = scale(0, end_m, CREST, TRACKS[0]);
     this.y = (step) => Math.round(TOP + (step.row + 0.7) * rowHeight);
     this.ways = new Map(this.tree.steps.map((step) => [step, this.#way(step)]));
+    this.points = new Map();
     this.stations = placed.map((step) => this.#station(step, positions.get(step.name), choose));
     this.figures = html("dl", { class: "figures" });
     this.train = svg("g");
@@ -63,8 +64,9 @@ export class HumpView {
 
   #switch(step) {
     const [x, y] = [percent(this.x(step.at_m)), this.y(step)];
+    this.points.set(step.name, svg("circle", { class: "switch", cx: x, cy: y, r: 4, "data-switch": step.name }));
     return [
-      svg("circle", { class: "switch", cx: x, cy: y, r: 3 }),
+      this.points.get(step.name),
       svg("text", { class: "end", x, dx: -3, y: y - 5 }, shorten(step.name, 6)),
     ];
   }
@@ -114,7 +116,13 @@ export class HumpView {
     const inUse = new Set(
       cuts.filter((cut) => cut.status === "rolling").flatMap((cut) => tree.routes.get(cut.track) ?? []),
     );
-    for (const [step, way] of this.ways) way.classList.toggle("in-use", inUse.has(step));
+    const switches = new Map(Object.entries(live.get("hump/state")?.switches ?? {}));
+    for (const [step, way] of this.ways) {
+      const lie = switches.get(step.above.name)?.lie ?? null;
+      way.classList.toggle("in-use", inUse.has(step));
+      way.classList.toggle("closed", lie !== null && lie !== step.lie);
+    }
+    for (const [name, point] of this.points) point.classList.toggle("occupied", Boolean(switches.get(name)?.occupied));
     show(this.figures, describeHump(live));
     show(this.train, drawTrain(cuts, CREST, this.y(tree.crest)));
     show(
@@ -126,6 +134,7 @@ export class HumpView {
   #track(step) {
     const { name, length_m } = step.track;
     const free_m = this.live.get("hump/state")?.free_lengths_m[name];
+    const blocked = this.live.get("hump/state")?.blocked?.includes(name);
     const along = scale(0, length_m, ...TRACKS);
     const first = along(Math.max(0, Math.min(length_m, free_m ?? length_m)));
     const y = this.y(step);
@@ -137,7 +146,7 @@ export class HumpView {
         y: y - 3,
         height: 6,
       }),
-      svg("text", { class: "end", x: percent(TRACKS[1]), y: y - 6 }, `${fixed(free_m)} m free`),
+      svg("text", { class: "end", x: percent(TRACKS[1]), y: y - 6 }, blocked ? "▲ blocked" : `${fixed(free_m)} m free`),
       svg("text", { class: "strong", x: percent(TRACKS[1]), dx: 6, y: y + 4 }, `track ${shorten(name, 6)}`),
     ];
   }

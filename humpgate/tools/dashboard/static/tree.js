@@ -1,5 +1,7 @@
 // Lays out the hump's routes: a row for each track, and every other step midway between its branches.
 
+const BRANCH_M = 20;
+
 export function layOut(hump) {
   const crest = { name: null, at_m: 0, below: new Map() };
   const routes = new Map();
@@ -12,6 +14,13 @@ export function layOut(hump) {
       if (!above.below.has(name)) above.below.set(name, { name, isSwitch, at_m, above, below: new Map() });
       steps.push(above.below.get(name));
     }
+    // Where a route ends in a switch, the track is a step of its own.
+    const last = steps.at(-1);
+    if (last.isSwitch) {
+      steps.push({ isBranch: true, at_m: last.at_m + BRANCH_M, above: last, below: new Map() });
+      last.below.set(track, steps.at(-1));
+    }
+    for (const step of steps) if (step.above?.isSwitch) step.lie = track.lies[step.above.name];
     steps.at(-1).track = track;
     routes.set(track.name, steps.slice(1));
   }
