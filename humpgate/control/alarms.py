@@ -240,9 +240,9 @@ ALARMS = {
         "Check the line's cable, converter and power. `humpgate probe` names the fault.",
     ),
     "hump-conflict": Alarm(
-        "A catch-up, or a switch without time to throw, is predicted.",
+        "A catch-up or a late switch is predicted, a cut is overdue, or the next cut may not go over.",
         "The hump is slowed or stopped.",
-        "Watch the cuts concerned. Humping resumes when the way is clear.",
+        "Do what the detail says. Humping resumes when the way is clear.",
         effect_of=("cut-stopped", "catch-up", "plc-lost"),
     ),
     "cut-astray": Alarm(

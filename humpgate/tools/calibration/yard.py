@@ -31,11 +31,12 @@ class Lesson:
         return f"{self.what}: {self.value:.2f}{margin} {self.unit}"
 
 
-def knowledge_in(site: Site, entries: Iterable[Entry[Learned | LearningRestored]]) -> Knowledge | None:
+def knowledge_in(site: Site, entries: Iterable[Entry[object]]) -> Knowledge | None:
     """The newest, if there is any."""
     state = None
     for entry in entries if site.hump else ():
-        state = entry.item.state if entry.item.position == LEARNED_KEY else state
+        if isinstance(item := entry.item, Learned | LearningRestored) and item.position == LEARNED_KEY:
+            state = item.state
     if state is None:
         return None
     knowledge = Knowledge(site)

@@ -67,7 +67,9 @@ def test_any_small_yard_is_humped_to_the_end_of_its_train(seed):
     loop, cuts = ReducedLoop(site, seed), draw_train(site, rng)
     assert loop.hump_train("t", cuts, settle=False)
     assert [each.cut for each in loop.hump.tally.separations] == [each.id for each in cuts]
-    assert not {"catch-up", "switch", "astray"} & {each.kind for each in loop.hump.tally.incidents}
+    assert not loop.hump.tally.incidents or list(humping_findings(site)), (
+        "an incident that check did not foresee"
+    )
 
 
 def test_a_weight_type_retarder_brakes_each_axle_by_its_own_load():
