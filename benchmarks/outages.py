@@ -14,10 +14,12 @@ import time
 from collections import Counter
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from pathlib import Path
 from random import Random
 
 from benchmarks.figures import Figure, at_most
+from benchmarks.stand.processes import running as running_command
 from benchmarks.stand.processes import until
 from humpgate.config.loader import TEMPLATES, load_site
 from humpgate.drivers.mqtt.link import Message, MqttLink
@@ -34,6 +36,8 @@ from humpgate.simulators.wire.dispatcher import Dispatcher
 from humpgate.simulators.wire.plc.server import Write
 from humpgate.simulators.wire.rig import Rig
 
+ORE_YARD = TEMPLATES / "ore-yard" / "site.toml"
+RELEASED_ORE_YARD = Path(__file__).parents[1] / "tests" / "release" / "stored" / "ore-yard.toml"
 ANNOUNCED_AHEAD = 2
 LONGEST_LIFE_S = 8.0
 """Of a commander with a ready standby."""
@@ -43,8 +47,8 @@ LAST_RESULT_S = 3.0
 class Yard:
     """The equipment at its default times, two gateways with a journal each, and what was seen of them."""
 
-    def __init__(self, directory: Path, seed: int) -> None:
-        text = on_free_ports((TEMPLATES / "ore-yard" / "site.toml").read_text(encoding="utf-8"))
+    def __init__(self, directory: Path, seed: int, site_file: Path) -> None:
+        text = on_free_ports(site_file.read_text(encoding="utf-8"))
         files = [directory / name / "site.toml" for name in ("a", "b")]
         for file in files:
             file.parent.mkdir(parents=True)
@@ -55,9 +59,11 @@ class Yard:
         self.arrivals = Arrivals(self.rig, self.dispatcher, seed)
         self.link.subscribe(site_root(site.site) + "status", self._hear_status, qos=1)
         self.link.subscribe(site_root(site.site) + "positions/+/result", self._hear_result, qos=1)
+        self.link.subscribe(site_root(site.site) + "standby/status", self._hear_second, qos=1)
         self.rig.observers.append(self._observe)
         self.rig.servers["main"].on_write = self._note_write
         self.status: dict[str, str] = {}
+        self.second_status: dict[str, str] = {}
         self.results: list[tuple[str, float]] = []
         self.targets_mps: dict[str, float] = {}
         self.errors_mps: dict[str, float] = {}
@@ -118,11 +124,21 @@ class Yard:
             ),
         ]
 
+    def gaps(self, trial: str) -> list[Figure]:
+        watchdog_s = self.site.plcs["main"].watchdog_ms / 1000
+        return [
+            at_most(f"{trial}: watchdog trips", sum(s > watchdog_s for s in self.stillness_s), 0, "", 0),
+            Figure(f"{trial}: time with a permit down", f"{self.unpermitted_s:.1f} s"),
+        ]
+
     def _load(self) -> float:
         return statistics.fmean(self.loads)
 
     def _hear_status(self, message: Message) -> None:
         self.status = json.loads(message.payload)
+
+    def _hear_second(self, message: Message) -> None:
+        self.second_status = json.loads(message.payload)
 
     def _hear_result(self, message: Message) -> None:
         result = json.loads(message.payload)
@@ -151,8 +167,10 @@ class Yard:
 
 
 @asynccontextmanager
-async def running(directory: Path, seed: int, *, pair: bool) -> AsyncIterator[Yard]:
-    yard = Yard(directory, seed)
+async def running(
+    directory: Path, seed: int, gateways: int, site_file: Path = ORE_YARD
+) -> AsyncIterator[Yard]:
+    yard = Yard(directory, seed, site_file)
     async with AsyncExitStack() as stack:
         await stack.enter_async_context(Broker(yard.site.mqtt))
         await stack.enter_async_context(yard.rig)
@@ -160,9 +178,10 @@ async def running(directory: Path, seed: int, *, pair: bool) -> AsyncIterator[Ya
         stack.push_async_callback(cancel_all, tasks)
         for gateway in yard.gateways:
             stack.push_async_callback(gateway.stop)
-        await yard.gateways[0].start()
-        await until(lambda: yard.status.get("role") == "commanding" and yard.dispatcher.link.up)
-        if pair:
+        if gateways:
+            await yard.gateways[0].start()
+            await until(lambda: yard.status.get("role") == "commanding" and yard.dispatcher.link.up)
+        if gateways == 2:
             await yard.gateways[1].start()
             await until(lambda: yard.status.get("standby") == "ready")
         yard.stillness_s.clear()
@@ -189,29 +208,27 @@ async def change_commanders(
 
 
 async def pair(directory: Path, times: int, seed: int, trial: str, number: signal.Signals) -> list[Figure]:
-    async with running(directory / trial, seed, pair=True) as yard:
+    async with running(directory / trial, seed, gateways=2) as yard:
         done = asyncio.Event()
         stillness_s, _ = await asyncio.gather(
             change_commanders(yard, times, number, done), yard.traffic(done)
         )
-    watchdog_s = yard.site.plcs["main"].watchdog_ms / 1000
     figures = [
         *yard.account(trial),
         Figure(
             f"{trial}: stillness of the heartbeat, median and longest of {times}",
             f"{1000 * statistics.median(stillness_s):.0f}, {1000 * max(stillness_s):.0f} ms",
         ),
-        at_most(f"{trial}: watchdog trips", sum(s > watchdog_s for s in yard.stillness_s), 0, "", 0),
-        Figure(f"{trial}: time with a permit down", f"{yard.unpermitted_s:.1f} s"),
+        *yard.gaps(trial),
     ]
     if number != signal.SIGKILL:
         return figures
-    async with running(directory / "undisturbed", seed, pair=True) as calm:
+    async with running(directory / "undisturbed", seed, gateways=2) as calm:
         await calm.traffic(cuts=yard.sent())
     return [
         *figures,
         *calm.account("undisturbed"),
-        Figure("undisturbed: watchdog trips", str(sum(s > watchdog_s for s in calm.stillness_s))),
+        *calm.gaps("undisturbed"),
         at_most(
             "RMS exit error above the undisturbed run's", yard.rms_mps() - calm.rms_mps(), 0.02, "m/s", 3
         ),
@@ -228,7 +245,7 @@ async def handover(directory: Path, times: int, seed: int) -> list[Figure]:
 
 async def restart(directory: Path, times: int, seed: int) -> list[Figure]:
     """Every cut is announced before a kill, and comes after it. Nobody announces again."""
-    async with running(directory / "restart", seed, pair=False) as yard:
+    async with running(directory / "restart", seed, gateways=1) as yard:
         rng, positions, gateway = Random(seed), list(yard.site.positions), yard.gateways[0]
         for _ in range(times):
             await asyncio.gather(*map(yard.announce, positions))
@@ -242,14 +259,47 @@ async def restart(directory: Path, times: int, seed: int) -> list[Figure]:
     return yard.account("restart")
 
 
+async def upgrade(directory: Path, times: int, seed: int, old: Path) -> list[Figure]:
+    """As the manual has it, with one site file and one journal directory, while cuts keep coming."""
+    figures = []
+    for number in range(1, times + 1):
+        async with running(directory / str(number), seed + number, 0, RELEASED_ORE_YARD) as yard:
+            site_file, done = directory / str(number) / "a" / "site.toml", asyncio.Event()
+            async with running_command(site_file.with_name("old.log"), old, "run", site_file) as process:
+                await until(lambda: yard.status.get("state") == "online")
+                yard.stillness_s.clear()
+                traffic = asyncio.create_task(yard.traffic(done))
+                await until(lambda: bool(yard.results))
+                await yard.gateways[0].start()
+                began = time.monotonic()
+                await until(lambda: yard.second_status.get("standby") == "ready")
+                ready_s = time.monotonic() - began
+                await asyncio.sleep(Random(seed + number).uniform(0, LONGEST_LIFE_S))
+                process.kill()
+            await asyncio.sleep(20)
+            done.set()
+            await traffic
+        trial = f"upgrade {number}"
+        figures += [
+            *yard.account(trial),
+            *yard.gaps(trial),
+            Figure(f"{trial}: ready after", f"{ready_s:.0f} s"),
+        ]
+    return figures
+
+
 def main() -> None:
     trials = {trial.__name__: trial for trial in (takeover, handover, restart)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.outages", description=__doc__)
-    parser.add_argument("trial", choices=trials)
+    parser.add_argument("trial", choices=[*trials, "upgrade"])
+    parser.add_argument("--old", type=Path, metavar="PROGRAM", help="For upgrade: the older `humpgate`.")
     parser.add_argument("--times", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="Keep logs and journals in this new folder.")
     options = parser.parse_args()
+    if options.trial == "upgrade" and options.old is None:
+        parser.error("upgrade needs --old")
+    trials["upgrade"] = partial(upgrade, old=options.old)
     configure_logs(logging.ERROR)
     figures: list[Figure] = []
 
