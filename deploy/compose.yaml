@@ -32,9 +32,19 @@ services:
   gateway:
     <<: *humpgate
     command: [run, /site/site.toml]
+    stop_grace_period: 135s
     volumes:
       - *site
       - journal:/site/journal
+
+  # Whichever of the two starts first commands, and the other stands by.
+  second-gateway:
+    <<: *humpgate
+    command: [run, /site/site.toml]
+    stop_grace_period: 135s
+    volumes:
+      - *site
+      - second-journal:/site/journal
 
   simulators:
     <<: *humpgate
@@ -50,3 +60,4 @@ services:
 
 volumes:
   journal:
+  second-journal:
