@@ -68,6 +68,7 @@ class Evidence:
         announced: dict[str, tuple[Wagon, ...]] = {}
         air_mpa: dict[str, float] = {}
         exits = set()
+        standing_by: set[str] = set()
         for entry in entries:
             t, item = entry.t, entry.item
             if isinstance(item, CutAnnounced):
@@ -77,10 +78,13 @@ class Evidence:
                     del announced[next(iter(announced))]
             elif isinstance(item, AirPressure):
                 air_mpa[item.plc] = item.pressure_mpa
-            elif isinstance(item, PlcLink) and not item.up:
-                for name, each in watches.items():
-                    if site.positions[name].plc == item.plc:
-                        each.valves.lose_sight(t)
+            elif isinstance(item, PlcLink):
+                for name in (name for name in watches if site.positions[name].plc == item.plc):
+                    (standing_by.add if item.rival else standing_by.discard)(name)
+                    if not item.up:
+                        watches[name].valves.lose_sight(t)
+            elif isinstance(item, StagesWanted) and item.position in standing_by:
+                watches[item.position].valves.commanded(t, None)  # a standby's stages are not written
             elif watch := watches.get(getattr(item, "position", "")):
                 watch.follow(t, item)
                 if isinstance(item, CutResult):

@@ -9,7 +9,7 @@ import pytest
 
 from humpgate.config.errors import InputError
 from humpgate.control.decisions import AlarmChanged, CutResult, Reply, StagesWanted, Trace
-from humpgate.control.events import AlarmAcknowledged, AlarmShelved, PlcReport
+from humpgate.control.events import AlarmAcknowledged, AlarmShelved, PlcLink, PlcReport
 from humpgate.service.journal.notes import Performance, Stopped
 from humpgate.service.payloads import Spread
 from humpgate.tools.report.command import write_report
@@ -202,6 +202,13 @@ def test_a_period_keeps_its_own_cuts_and_the_alarms_that_reach_into_it(journal):
     assert [(row["cut"], row["exited_at"]) for row in rows] == [("c90", "2026-03-01T06:01:30.000Z")]
     assert page.row("air-low")[2] == "60.0 s"
     assert "no record of this period" in report(journal, "2027-01-01")[0].text
+
+
+def test_a_cut_that_a_standby_also_saw_is_counted_once(journal):
+    following = (0.0, PlcLink(0.0, "main", False, rival=True))
+    write(journal, [following, result(10.1, 0.2, cut="c10"), result(30, 0.3)], run="b")
+    write(journal, [result(10, 0.1)])
+    assert [(row["gateway"], row["cut"]) for row in report(journal)[1]] == [("a", "c10"), ("b", "c30")]
 
 
 def test_a_cut_that_a_shadow_also_saw_is_counted_once(journal):

@@ -31,6 +31,9 @@ class CommandLog:
                 self._unanswered.refusal = item.error
             self._unanswered = None
             return
+        if item.restored:
+            self._unanswered = None
+            return
         self._unanswered = Given(item, unix_s)
         # A dispatcher's system announces every cut, which would bury what people did.
         routine = isinstance(item, events.CutAnnounced) and not item.by
