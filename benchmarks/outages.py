@@ -186,6 +186,8 @@ async def running(
             await until(lambda: yard.status.get("standby") == "ready")
         yard.stillness_s.clear()
         yield yard
+        yard.rig.observers.clear()
+        yard.rig.servers["main"].on_write = None
 
 
 async def change_commanders(

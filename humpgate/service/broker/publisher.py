@@ -131,3 +131,6 @@ class Publisher:
             self._wrong.discard(path)
         elif len(self._wrong) < MAX_LETTERS:
             self._wrong.add(path)
+            # The will of a frozen commander comes long after we have taken over.
+            if path == STATUS.path and b'"offline"' in message.payload:
+                self.repair()

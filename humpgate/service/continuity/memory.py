@@ -6,7 +6,7 @@ from typing import Literal, Self, TypeVar
 import structlog
 from pydantic import BaseModel
 
-from humpgate.control.events import Event
+from humpgate.control.events import Commanded, Event, LearningRestored, Trouble
 from humpgate.service.continuity.in_force import Passed
 from humpgate.service.continuity.settling import Mark
 from humpgate.service.journal.codec import decode, encode
@@ -42,7 +42,7 @@ class Memory(BaseModel):
             except (KeyError, ValueError):
                 log.warning("a command from another version of humpgate is left out", kind=kind)
                 continue
-            if isinstance(event, Event):
+            if isinstance(event, Commanded | LearningRestored | Trouble):
                 events.append(replace(shifted(event, made_at - self.t), t=t))
         return events
 

@@ -49,8 +49,8 @@ class Recall:
 
     @property
     def revision(self) -> int:
-        """Changes whenever there is something new to save."""
-        return self._revision + self.in_force.revision + self.settling.revision
+        """Changes whenever there is something new to save, the positions' marks aside."""
+        return self._revision + self.in_force.revision
 
     def checksum(self) -> str:
         """The same in two gateways that would go on alike."""

@@ -42,6 +42,7 @@ class Saving:
         self._replies: deque[tuple[float, Reply]] = deque(maxlen=MAX_WAITING_REPLIES)
         self._wanted, self._busy = asyncio.Event(), asyncio.Lock()
         self._saved: tuple[int, bool] | None = None
+        self._saved_marks = -1
         self._saved_at = self._retry_at = 0.0
 
     def resume(self) -> None:
@@ -103,7 +104,10 @@ class Saving:
         settling, version = recall.settling, (recall.revision, commanding)
         # Until every queue is settled, the outage that matters is still the one before this run.
         alive_unix_s = unix_s - min(now - settling.away_since, 1e9) if settling.open else unix_s
-        if version != self._saved:
+        # The marks change several times for each cut, and matter only while cuts are expected.
+        beat = now - self._saved_at >= ALIVE_EVERY_S and recall.in_force.expects_cuts
+        marks = settling.revision
+        if version != self._saved or (beat and marks != self._saved_marks):
             memory, events = recall.remember(now)
 
             def keep() -> None:
@@ -112,8 +116,8 @@ class Saving:
 
             await asyncio.to_thread(keep)
             self.counters["saved"] += 1
-        elif now - self._saved_at >= ALIVE_EVERY_S and recall.in_force.expects_cuts:
+        elif beat:
             await asyncio.to_thread(self._store.touch, self._gateway, unix_s, alive_unix_s)
         else:
             return
-        self._saved, self._saved_at, self.failure = version, now, ""
+        self._saved, self._saved_marks, self._saved_at, self.failure = version, marks, now, ""
