@@ -39,8 +39,8 @@ from humpgate.simulators.wire.rig import Rig
 ORE_YARD = TEMPLATES / "ore-yard" / "site.toml"
 RELEASED_ORE_YARD = Path(__file__).parents[1] / "tests" / "release" / "stored" / "ore-yard.toml"
 ANNOUNCED_AHEAD = 2
-LONGEST_LIFE_S = 8.0
-"""Of a commander with a ready standby."""
+LONGEST_LIFE_S = 14.0
+"""Of a commander with a ready standby: about the time from one cut to the next."""
 LAST_RESULT_S = 3.0
 
 
@@ -91,9 +91,14 @@ class Yard:
         await self.arrivals.roll(arrival)
         self.loads.append(os.getloadavg()[0])
 
-    async def traffic(self, done: asyncio.Event | None = None, cuts: Counter[str] | None = None) -> None:
+    async def traffic(self, done: asyncio.Event, like: "Yard | None" = None) -> None:
+        """Cuts follow each other until it is done. With `like`, there are just as many as there."""
+
         async def feed(position: str) -> None:
-            while not (done and done.is_set()) and (cuts is None or self.sent()[position] < cuts[position]):
+            while not done.is_set() or (like and self.sent()[position] < like.sent()[position]):
+                if like and self.sent()[position] >= like.sent()[position]:
+                    await asyncio.sleep(0.1)
+                    continue
                 await self.announce(position)
                 await self.send_cut(position)
                 await asyncio.sleep(1)
@@ -209,40 +214,37 @@ async def change_commanders(
     return stillness_s
 
 
-async def pair(directory: Path, times: int, seed: int, trial: str, number: signal.Signals) -> list[Figure]:
-    async with running(directory / trial, seed, gateways=2) as yard:
-        done = asyncio.Event()
-        stillness_s, _ = await asyncio.gather(
-            change_commanders(yard, times, number, done), yard.traffic(done)
-        )
-    figures = [
-        *yard.account(trial),
-        Figure(
-            f"{trial}: stillness of the heartbeat, median and longest of {times}",
-            f"{1000 * statistics.median(stillness_s):.0f}, {1000 * max(stillness_s):.0f} ms",
-        ),
-        *yard.gaps(trial),
-    ]
-    if number != signal.SIGKILL:
-        return figures
-    async with running(directory / "undisturbed", seed, gateways=2) as calm:
-        await calm.traffic(cuts=yard.sent())
+async def disturb(
+    yard: Yard, times: int, trial: str, number: signal.Signals, done: asyncio.Event
+) -> list[Figure]:
+    stillness_s, _ = await asyncio.gather(change_commanders(yard, times, number, done), yard.traffic(done))
+    still = f"{1000 * statistics.median(stillness_s):.0f}, {1000 * max(stillness_s):.0f} ms"
     return [
-        *figures,
-        *calm.account("undisturbed"),
-        *calm.gaps("undisturbed"),
-        at_most(
-            "RMS exit error above the undisturbed run's", yard.rms_mps() - calm.rms_mps(), 0.02, "m/s", 3
-        ),
+        *yard.account(trial),
+        Figure(f"{trial}: stillness of the heartbeat, median and longest of {times}", still),
+        *yard.gaps(trial),
     ]
 
 
 async def takeover(directory: Path, times: int, seed: int) -> list[Figure]:
-    return await pair(directory, times, seed, "takeover", signal.SIGKILL)
+    """An undisturbed pair brakes the same cuts at the same time, and so under the same load."""
+    async with running(directory / "takeover", seed, 2) as yard, running(directory / "calm", seed, 2) as calm:
+        done = asyncio.Event()
+        figures, _ = await asyncio.gather(
+            disturb(yard, times, "takeover", signal.SIGKILL, done), calm.traffic(done, like=yard)
+        )
+    excess_mps = yard.rms_mps() - calm.rms_mps()
+    return [
+        *figures,
+        *calm.account("undisturbed"),
+        *calm.gaps("undisturbed"),
+        at_most("RMS exit error above the undisturbed run's", excess_mps, 0.02, "m/s", 3),
+    ]
 
 
 async def handover(directory: Path, times: int, seed: int) -> list[Figure]:
-    return await pair(directory, times, seed, "handover", signal.SIGTERM)
+    async with running(directory / "handover", seed, 2) as yard:
+        return await disturb(yard, times, "handover", signal.SIGTERM, asyncio.Event())
 
 
 async def restart(directory: Path, times: int, seed: int) -> list[Figure]:

@@ -25,16 +25,17 @@ _JITTER_BEATS = 0.2
 # For so long after taking over we give way at the first sign of another; later it takes several.
 _NEWCOMER_BEATS = 20
 _SIGNS_OF_A_RIVAL = 3
-# A heartbeat that steps back by so much invites the standby, which may have missed a beat or two before.
-_FAREWELL_STEP, _MISSED_BEATS = 50, 2
+# A heartbeat that steps back by so much invites the standby, which may have missed a few beats before.
+_FAREWELL_STEP, _MISSED_BEATS = 50, 5
 
 
 def takeover_s(period_s: float, watchdog_s: float, round_trip_s: float) -> float:
     """The longest from the commander's last beat to the standby's first."""
     # A look and a beat take turns. The standby needs a look to see the last beat, another, and its write.
+    # On a PLC that serves one request at a time, one of those also waits its turn.
     pace_s = max(period_s, 2 * round_trip_s)
     patience_s = max(period_s + _PATIENCE_SHARE * (watchdog_s - period_s), _PATIENCE_BEATS * pace_s)
-    return WAITING_LOOKS_S + patience_s + _JITTER_BEATS * period_s + 3 * round_trip_s
+    return WAITING_LOOKS_S + patience_s + _JITTER_BEATS * period_s + 3.5 * round_trip_s
 
 
 class Heartbeat:

@@ -28,6 +28,7 @@ from humpgate.service.plcs import Plcs
 ROUND_S = 0.1
 # The two see each cut leave at slightly different moments. A difference that outlasts this is a real one.
 _SAME_MOMENT_S, _APART_S = 1.5, 3.0
+_SAME_SIGHT_S = 0.25
 _TELL_EVERY_S = 1.0
 _HELD_ALONE_S = 15.0
 _LOST_AFTER_S = 2.0
@@ -60,6 +61,7 @@ class Pairing:
         self._its_states: dict[str, payloads.PositionState] = {}
         self._heard_of = CommandsInForce(site)
         """The commands since we started, less the cuts that the commander has seen pass."""
+        self._apart_since: dict[tuple[str, str], float] = {}
         self._standbys: dict[str, tuple[float, payloads.Status | payloads.Metrics]] = {}
         self._has_learning = self._stood_by = self._lost = self._asks = False
         self._ready_at: float | None = None
@@ -114,6 +116,7 @@ class Pairing:
         reads = len(health.rivals) == len(self._plcs.drivers) and health.links["mqtt"].up
         held = [name for name, ours in health.positions.items() if set(ours.held_by) - {"overload"}]
         follows = not any(self._its_states[name].permit for name in held if name in self._its_states)
+        follows &= not self._unfollowed(now)
         health.standby = "ready" if self.in_step and sees and reads and follows else "catching-up"
         # A hold of our own may come of a cut that we lost sight of. The commander's word ends it.
         self._followed_at = now if follows else self._followed_at
@@ -157,7 +160,23 @@ class Pairing:
                 for name, (theirs, ours) in self._other_queues().items()
             }
             self._recall.distrust(now, reasons)
+        for name, cut in self._unfollowed(now).items():
+            self._recall.see_out(now, name, cut)
+        self._apart_since = {}
         self.in_step, self._commander, self._its_states = False, None, {}
+
+    def _unfollowed(self, now: float) -> dict[str, str]:
+        """By position, a cut that the commander brakes and that we still wait for, as after a late start."""
+        apart = [
+            (name, theirs.cut)
+            for name, theirs in self._its_states.items()
+            if theirs.cut is not None
+            and (ours := self._health.positions.get(name)) is not None
+            and ours.cut is None
+            and ours.queued > theirs.queued
+        ]
+        self._apart_since = {each: self._apart_since.get(each, now) for each in apart}
+        return dict(each for each, since in self._apart_since.items() if now - since > _SAME_SIGHT_S)
 
     def _other_queues(self) -> dict[str, tuple[int, int]]:
         """The positions at which the commander shows another number of cuts than we do."""

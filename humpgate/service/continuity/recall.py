@@ -107,6 +107,10 @@ class Recall:
         self.settling.unfit |= reasons
         self._send(self.settling.review(t, reasons))
 
+    def see_out(self, t: float, position: str, cut: str) -> None:
+        """The gateway before us was braking this cut, and our core does not follow it."""
+        self._send(self.settling.see_out(t, position, cut))
+
     def expect_alarms(self, t: float, acknowledged: dict[str, str]) -> None:
         self._awaited, self._awaited_until = dict(acknowledged), t + AFTERMATH_S
         self._send([each for alarm in list(self._alarms.values()) for each in self._answer(t, alarm)])

@@ -20,6 +20,7 @@ ALARM = "queue-unsettled"
 _COUNTER_WRAP = 2**16
 _FASTEST_MPS = 8.0
 _AT_REST_S = 1.5
+_RESULT_DUE_S = 5.0
 _LONGEST_AWAY_S = 86_400.0
 
 
@@ -55,7 +56,10 @@ class _Present:
     """When the last cut's tail will have crossed the last sensor."""
     cut: str | None = None
     occupied: bool | None = None
+    cleared_at: float = -math.inf
     reported: bool = False
+    watched: bool = False
+    """While it was open, so no further cut can have passed unseen."""
 
 
 class Settling:
@@ -82,6 +86,17 @@ class Settling:
         self.unfit |= {name: mark.doubt for name, mark in self.marks.items() if mark.doubt and mark.blind}
         self.revision += 1
         return self.review(t, self.marks)
+
+    def see_out(self, t: float, position: str, cut: str) -> list[Event]:
+        """Drop it from the queue once the track circuit has shown it leave, unless the core picks it up."""
+        present = self._present[position]
+        if present.occupied or t - present.cleared_at < _RESULT_DUE_S:
+            self.away_since, present.watched = t, True
+            self.open.add(position)
+            self._mark(position, count=None, idle_count=None, cut=cut, occupied=True)
+        else:
+            self.unfit[position] = f"cut {cut} was under way at the takeover"
+        return self.review(t, [position])
 
     def review(self, t: float, positions: Iterable[str]) -> list[Event]:
         """Returns events for the core."""
@@ -125,6 +140,7 @@ class Settling:
             return [event.position]
         if isinstance(event, events.PlcReport):
             present = self._present[event.position]
+            present.cleared_at = event.t if present.occupied and not event.occupied else present.cleared_at
             present.occupied, present.reported = event.occupied, True
             return [event.position]
         if isinstance(event, events.PlcLink) and event.readable:
@@ -169,7 +185,7 @@ class Settling:
                 return self._pass_unseen(name, head, t)
             if not clear:
                 return self._alarm(name, t, "a cut may be under way", final=False)
-        if mark.doubt or t - self.away_since > self._shortest_passage_s(name):
+        if mark.doubt or (t - self.away_since > self._shortest_passage_s(name) and not present.watched):
             return self._alarm(name, t, mark.doubt or "no count of axles shows which cuts have passed")
         # There was no time for a whole cut. One that was under way is the head of the queue.
         if present.reported and (
@@ -228,6 +244,7 @@ class Settling:
     def _close(self, name: str) -> None:
         self.open.discard(name)
         self.unfit.pop(name, None)
+        self._present[name].watched = False
         self._mark(name, doubt="", blind=False)
 
     def _events_of(self, name: str, wagons: Iterable[str]) -> int:

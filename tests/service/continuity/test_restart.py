@@ -291,3 +291,17 @@ def test_a_state_database_of_the_release_gains_the_memory_and_stays_open_to_the_
     assert store.kept.memory == "latest"
     with closing(sqlite3.connect(tmp_path / "state.db")) as db:
         assert db.execute("PRAGMA user_version").fetchone() == (1,)
+
+
+def test_a_cut_that_left_unfollowed_just_before_a_takeover_does_not_keep_its_place_in_the_queue():
+    scene, lives, arrivals = queued()
+    count = scene.yard.tamper
+    scene.yard.tamper = lambda event: [] if isinstance(event, events.AxlePassed) else count(event)
+    core, scene.yard.core = scene.yard.core, Nobody()
+    scene.plant.send(replace(arrivals[0], entry_mps=7.0))
+    scene.run_until(lambda: scene.yard.passages)
+    scene.yard.run(0.5)
+    scene.yard.core = core
+    lives.recall.see_out(scene.yard.now, "tippler", "c1")
+    scene.finish()
+    assert (scene.permit, scene.state.queued, names(lives)) == (True, 2, [("c1", "lost")])
