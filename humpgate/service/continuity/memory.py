@@ -35,7 +35,7 @@ class Memory(BaseModel):
 
     def unpacked(self, t: float, made_at: float) -> list[Event]:
         """The events, to be handled at `t`. `made_at` is when the memory was made, by our clock."""
-        events = []
+        events: list[Event] = []
         for kind, data in self.events:
             try:
                 event = decode(kind, data)
