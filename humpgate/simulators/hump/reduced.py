@@ -71,7 +71,7 @@ class _Visit:
             self._unseen_mps + rng.gauss(0, errors.miss_mps),
             rng.uniform(*_HARDNESS),
         )
-        self._force = self._done_m = self._entry_mps = self._taken_m = self._gripped_m = 0.0
+        self._force = self._done_m = self._entry_mps = 0.0
         self.seen = False
 
     def _pull(self, s: float, top: bool) -> float:
@@ -113,10 +113,7 @@ class _Visit:
             return 0.0
         self._force = min(1.0, max(self._force or self._hardness * surplus / left, surplus / left))
         early = surplus - self._gentle * (left - rolled)
-        taken_m = min(surplus, self._force * rolled, max(early, surplus * rolled / left))
-        self._taken_m += taken_m
-        self._gripped_m += taken_m * body.friction(body.v) * sum(self._grips) / len(self._grips)
-        return taken_m
+        return min(surplus, self._force * rolled, max(early, surplus * rolled / left))
 
     def _fall_ahead(self) -> float:
         body, fall, behind = self._body, 0.0, -self._body.cut.wagons[0].build.overhang_m
@@ -152,7 +149,7 @@ class _Visit:
             mass_t=self._body.mass_t,
             top_stages=(int(self._force > 0),),
             stage_changes=0,
-            force_ratios=(self._gripped_m / self._taken_m if self._taken_m else None,),
+            force_ratios=(sum(self._grips) / len(self._grips) if self._force else None,),
             resistance_n_per_kn=0,
             resistance_sigma_n_per_kn=0,
             commanded=True,

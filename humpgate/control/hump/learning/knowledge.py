@@ -65,7 +65,7 @@ class Knowledge:
             self._miss_mps = max(0.005, math.sqrt(square))
         ratios = [ratio for ratio in result.force_ratios if ratio is not None]
         if ratios and result.position in self.grips:
-            # Friction changes with speed, and it is the hardest brakings that the plan must be sure of.
+            # It is the hardest brakings that the plan must be sure of.
             weight = (max(0.0, result.entry_mps**2 - result.exit_mps**2) / (2 * GRAVITY)) ** 2
             seen = min(_GRIP_RANGE[1], max(_GRIP_RANGE[0], sum(ratios) / len(ratios)))
             grip, known = self.grips[result.position]
