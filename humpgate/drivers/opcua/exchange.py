@@ -89,7 +89,8 @@ class Exchange:
     async def audit(self) -> float:
         """Prove that the link lives and the program runs, and give the heartbeat node's value."""
         anchors = [point for point in (self._echo, self._pulse) if point and point in self._nodes]
-        found, state = await self._reader.audit(anchors)
+        # All values in the look that sees the end of a stop, or the subscription's frozen ones would count.
+        found, state = await self._reader.audit(anchors, everything=bool(self._image.stopped))
         readings = dict(found)
         reading = readings.pop(self._pulse) if self._pulse in readings else Reading(None)
         # Not any flaw: a node that nobody has written yet may hold nothing at all.

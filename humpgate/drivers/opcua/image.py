@@ -48,7 +48,9 @@ class Image:
         self._changed: dict[str, None] = {}
         self._air_told_at = 0.0
         self._run_state = RunState()
-        self._stopped = self._stop_told = ""
+        self.stopped = ""
+        """Why the program counts as stopped."""
+        self._stop_told = ""
 
     def at(self, role: str, position: str = "", retarder: int = 0) -> list[Point]:
         return self._at.get((role, position, retarder), [])
@@ -74,8 +76,8 @@ class Image:
 
     def judge_program(self, state: float | None, echo: float | None, beat: float) -> None:
         stopped = self._run_state.judge(state, echo, beat, time.monotonic())
-        if stopped != self._stopped:
-            self._stopped = stopped
+        if stopped != self.stopped:
+            self.stopped = stopped
             self._changed = dict.fromkeys(["", *self._positions])
 
     def forget_what_was_told(self) -> None:
@@ -86,7 +88,7 @@ class Image:
         """Emit what has changed."""
         changed, self._changed = self._changed, {}
         # Trouble first, so that no permit is given in between.
-        if self._stopped:
+        if self.stopped:
             self._tell_stop()
         if self._problems_changed:
             self._problems_changed = False
@@ -102,11 +104,11 @@ class Image:
 
     def _good(self, point: Point) -> float | None:
         """The values of a stopped program are frozen, and so unknown."""
-        return None if self._stopped or point in self.problems else self._values.get(point)
+        return None if self.stopped or point in self.problems else self._values.get(point)
 
     def _tell_stop(self) -> None:
-        if self._stopped != self._stop_told:
-            why = self._stop_told = self._stopped
+        if self.stopped != self._stop_told:
+            why = self._stop_told = self.stopped
             self._emit(Trouble(time.monotonic(), "plc-stopped", bool(why), self._name, why))
 
     def _is_news(self, subject: str | Point, state: object) -> bool:

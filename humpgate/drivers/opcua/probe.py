@@ -176,9 +176,7 @@ async def _speed(subject: str, plc: Plc, session: Session, greeting_s: float) ->
         )
     if median > BUSY_SHARE * plc.heartbeat_ms:
         beat_ms = _round_up(median / (BUSY_SHARE - 0.1), 50)
-        text = (
-            "if it serves one request at a time, the heartbeat keeps it busy, and commands wait behind that"
-        )
+        text = "a PLC that serves one request at a time at this speed is kept busy by the heartbeat alone"
         times = f"heartbeat_ms = {beat_ms} and watchdog_ms = {max(plc.watchdog_ms, 6 * beat_ms)}"
         fix = f"set {times} under [{subject}], and the same watchdog time in the PLC's program"
         findings.append(Finding(subject, text, fix, warning=True))

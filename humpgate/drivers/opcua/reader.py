@@ -82,12 +82,14 @@ class Reader:
             period_s = max(self._period_s, _POLL_S_PER_NODE * len(points), least_s)
             await asyncio.sleep(max(period_s / 2, started + period_s - time.monotonic()))
 
-    async def audit(self, anchors: Sequence[Point]) -> tuple[Readings, Reading]:
+    async def audit(self, anchors: Sequence[Point], everything: bool) -> tuple[Readings, Reading]:
         """Read the anchors and the server's state, and check a few other nodes in turn.
 
-        A PLC that has no time for polls has its polled nodes read here as well.
+        A PLC that has no time for polls has its polled nodes read here as well. With `everything`, all are.
         """
         polled = self._due_for_polling() if self._pace.poll_s is None else []
+        if everything:
+            polled = list(self._outputs)
         if self._polled or self._outrun or self._polling_is_quicker():
             self._needs_polling.set()
         rarity = max(1.0, self._pace.look_s * 10)

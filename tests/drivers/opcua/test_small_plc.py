@@ -5,6 +5,7 @@ import pytest
 from humpgate.control.events import PlcLink
 from humpgate.drivers.opcua import late_beats
 from humpgate.drivers.opcua.connection.pace import Pace
+from humpgate.drivers.opcua.connection.refusals import explain
 from humpgate.drivers.opcua.connection.renewal import next_step
 from humpgate.drivers.opcua.probe import probe_plc
 from humpgate.simulators.plant.conditions import Conditions, Scatter
@@ -98,6 +99,13 @@ def test_a_channel_of_an_hour_is_renewed_in_a_lull_and_one_is_made_if_need_be(
 
 def test_a_channel_of_seconds_is_renewed_with_time_to_spare_even_while_a_cut_rolls():
     assert next_step(3.5, 5, 0.02, "rolling", ore_yard().plcs["main"]) == "renew"
+
+
+def test_a_plc_that_gives_up_on_a_slow_handshake_is_not_said_to_refuse_the_certificate():
+    plc = ore_yard({"plcs.main.security": None, "plcs.main.server_certificate": "plc.der"}).plcs["main"]
+    assert "refused the gateway's certificate" in str(explain(plc, ConnectionError(), "channel", 0.2))
+    assert "hung up after" in str(explain(plc, ConnectionError(), "channel", 30))
+    assert "does not finish the handshake" in str(explain(plc, TimeoutError(), "login", 35))
 
 
 async def test_a_renewal_that_outlasts_the_timeout_keeps_the_link_and_is_alarmed(bench, monkeypatch):

@@ -28,7 +28,7 @@ def test_a_late_echo_a_narrow_one_and_one_stall_of_the_link_are_no_stop():
 
 
 async def test_a_stop_is_alarmed_its_frozen_values_are_unknown_and_run_ends_it(bench):
-    await bench.start_plc()
+    await bench.start_plc(quirks={"plc-publishing": 250})
     gateway = await bench.gateway().up()
     await bench.beats()
     bench.program.stopped = True
@@ -37,7 +37,9 @@ async def test_a_stop_is_alarmed_its_frozen_values_are_unknown_and_run_ends_it(b
     assert any("RUN" in f.fix for f in await probe_plc(bench.site(), "main") if not f.ok)
     gateway.driver.set_stages("tippler", (3, 1))
     await gateway.driver.flush()
-    bench.program.stopped = False
+    bench.program.auto["master"] = bench.program.stopped = False
+    await eventually(lambda: not gateway.alarm("plc-stopped"))
+    assert not gateway.report("master").auto
     await eventually(lambda: not gateway.alarm("plc-stopped") and gateway.report().stages == (3, 1))
 
 

@@ -129,7 +129,7 @@ class Dialer:
             step = "login"
             await self._activate(client)
         except _FAILURES as error:
-            refusal = refusals.explain(self._plc, error, step)
+            refusal = refusals.explain(self._plc, error, step, time.monotonic() - began)
             if isinstance(refusal, refusals.LoginRefusal):
                 self._not_before = time.monotonic() + _AFTER_WRONG_LOGIN_S
             raise refusal from None

@@ -12,6 +12,7 @@ _LOGIN = (
     "BadUserSignatureInvalid",
 )
 _FULL = ("BadTooManySessions", "BadMaxConnectionsReached", "BadTcpServerTooBusy", "BadTcpNotEnoughResources")
+_PROMPT_S = 5.0
 
 
 class Refusal(LinkError):
@@ -57,7 +58,7 @@ def _full(status: str) -> Refusal:
     return Refusal(f"the PLC has no session to spare ({status})", "close other clients, or raise its limit")
 
 
-def explain(plc: Plc, error: Exception, step: str) -> Exception:
+def explain(plc: Plc, error: Exception, step: str, took_s: float = 0.0) -> Exception:
     """Name the credential that was refused. `step` is "discovery", "channel", "session" or "login"."""
     status = status_name(error)
     if status in _FULL:
@@ -78,6 +79,10 @@ def explain(plc: Plc, error: Exception, step: str) -> Exception:
         return Refusal(f"the PLC refused an anonymous login ({status})", "give username and password")
     # To an unknown certificate some servers hang up, and others give an answer that has no status in it.
     unexplained = step == "channel" and not status
+    if plc.secure and unexplained and took_s > _PROMPT_S:
+        cause = "the PLC hung up after working on the secure channel for seconds"
+        fix = f"raise its time limit for a handshake; it may also distrust the certificate {plc.certificate}"
+        return Refusal(cause, fix)
     if plc.secure and (unexplained or status.startswith(("BadCertificate", "BadSecurityChecks"))):
         why, fix = status or "it opens no secure channel", "add it to the PLC's trusted clients"
         return Refusal(

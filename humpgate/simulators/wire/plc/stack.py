@@ -60,6 +60,7 @@ class StrictServer(InternalServer):  # type: ignore[misc]
         self.busy_s = 0.0
         """How long slow requests have held the processor."""
         self.disabled_clock = True
+        self.max_pending_activation_seconds = 120.0  # longer than the slowest handshake
 
     @property
     def sessions(self) -> list[InternalSession]:
