@@ -3,7 +3,8 @@ import re
 import pytest
 from asyncua import ua
 
-from humpgate.drivers.opcua.probe import _takeover, probe_plc
+from humpgate.drivers.opcua.probe import probe_plc
+from humpgate.drivers.opcua.probe_timing import _takeover
 from tests.support import ore_yard
 
 

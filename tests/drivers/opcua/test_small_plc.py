@@ -1,6 +1,7 @@
 """PLCs that are slow, or take only small requests."""
 
 import pytest
+from asyncua.common.connection import TransportLimits
 
 from humpgate.control.events import PlcLink
 from humpgate.drivers.opcua import late_beats
@@ -39,7 +40,7 @@ async def test_a_slow_plc_gets_several_beats_for_each_read_and_its_stop_is_still
 
 
 async def test_probe_calls_a_slow_plc_slow_and_prints_the_times_that_would_do(bench, monkeypatch):
-    monkeypatch.setattr("humpgate.drivers.opcua.probe._ROUND_TRIPS", 2)
+    monkeypatch.setattr("humpgate.drivers.opcua.probe_timing._ROUND_TRIPS", 2)
     await bench.start_plc(quirks={"plc-slow": 60})
     findings = await probe_plc(bench.site({"plcs.main.timeout_ms": 50}), "main")
     fixes = " ".join(each.fix or "" for each in findings)
@@ -68,10 +69,11 @@ async def test_a_field_plc_is_polled_only_while_a_cut_is_near_and_obeys_a_write_
     await eventually(lambda: not gateway.report().auto)
 
 
-@pytest.mark.parametrize("most_bytes", [2048, 8192])
+@pytest.mark.parametrize("most_bytes", [2048, 50_000], ids=["message", "one small chunk"])
 async def test_requests_keep_to_the_servers_message_size_and_chunks(bench, most_bytes):
     long_ids = {"stage_command": "x" * 200 + "{position}.{retarder}.{stage}"}
-    await bench.start_plc({"plcs.main.nodes": long_ids}, quirks={"plc-message": most_bytes})
+    plc = await bench.start_plc({"plcs.main.nodes": long_ids})
+    plc.server.bserver.limits = TransportLimits(8192, 65535, 1, most_bytes)
     gateway = bench.gateway()
     gateway.driver.set_stages("tippler", (3, 1))
     await eventually(lambda: gateway.report() and gateway.report().stages == (3, 1))

@@ -19,6 +19,7 @@ from humpgate.config.equipment.plc_certificates import PlcCertificate
 
 # The most that headers, padding and a signature take of one chunk.
 _CHUNK_OVERHEAD = 96
+_LARGEST_ANSWER = 16 << 20
 
 
 class PlcClient(Client):  # type: ignore[misc]
@@ -44,9 +45,11 @@ class PlcClient(Client):  # type: ignore[misc]
         """
         limits = self.uaclient.protocol._connection._limits
         theirs = await self.uaclient.send_hello(self.server_url.geturl())
-        limits.max_send_buffer, limits.max_recv_buffer = theirs.ReceiveBufferSize, theirs.SendBufferSize
-        limits.max_message_size, limits.max_chunk_count = 16 << 20, 0
-        in_chunks = theirs.MaxChunkCount * (theirs.ReceiveBufferSize - _CHUNK_OVERHEAD)
+        # The smaller one, since some servers swap them too.
+        limits.max_send_buffer = min(theirs.ReceiveBufferSize, theirs.SendBufferSize)
+        limits.max_recv_buffer = limits.max_message_size = _LARGEST_ANSWER
+        limits.max_chunk_count = _LARGEST_ANSWER // 1024
+        in_chunks = theirs.MaxChunkCount * (limits.max_send_buffer - _CHUNK_OVERHEAD)
         return float(min(theirs.MaxMessageSize or math.inf, in_chunks or math.inf))
 
     async def renew_channel(self) -> None:

@@ -33,9 +33,14 @@ class _Listener(BinaryServer):  # type: ignore[misc]
     def _make_protocol(self) -> OPCUAProtocol:
         limits = self.limits
         if size := int(self.iserver.quirks.get("plc-message", 0)):
-            # The library advertises its sending buffer as the one that it receives into.
             buffer = max(size, _SMALLEST_BUFFER)
-            limits = replace(limits, max_send_buffer=buffer, max_message_size=size, max_chunk_count=1)
+            limits = replace(
+                limits,
+                max_recv_buffer=buffer,
+                max_send_buffer=buffer,
+                max_message_size=size,
+                max_chunk_count=1,
+            )
         return _Connection(self.iserver, self._policies, self.clients, self.closing_tasks, limits)
 
 
