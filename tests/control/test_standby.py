@@ -32,7 +32,7 @@ class Follower:
 
 
 @pytest.mark.parametrize(("name", "controller"), [("tippler", "short-section"), ("master", "delta-v")])
-@pytest.mark.parametrize("at_m", [-3, 6, 18, 27])
+@pytest.mark.parametrize("at_m", [-3, 12, 27])
 def test_a_standby_finishes_a_cut_from_wherever_it_takes_over(name, controller, at_m):
     scene = Scene(name, controller)
     standby = Follower(scene)

@@ -17,6 +17,7 @@ from humpgate.control.events import Event
 from humpgate.service.continuity.in_force import CommandsInForce
 
 ALARM = "queue-unsettled"
+_UNDER_WAY = "a cut may be under way"
 _COUNTER_WRAP = 2**16
 _FASTEST_MPS = 8.0
 _AT_REST_S = 1.5
@@ -59,7 +60,7 @@ class _Present:
     cleared_at: float = -math.inf
     reported: bool = False
     watched: bool = False
-    """While it was open, so no further cut can have passed unseen."""
+    """It was in sight again before a whole cut could pass."""
 
 
 class Settling:
@@ -85,6 +86,8 @@ class Settling:
         self.open = {name for name, mark in self.marks.items() if mark.doubt or away_since is not None}
         self.unfit |= {name: mark.doubt for name, mark in self.marks.items() if mark.doubt and mark.blind}
         self.revision += 1
+        for present in self._present.values():
+            present.watched = False
         return self.review(t, self.marks)
 
     def see_out(self, t: float, position: str, cut: str) -> list[Event]:
@@ -171,48 +174,43 @@ class Settling:
         if not expected:
             return self._settled(name, t)
         head, alive = expected[0], present.alive
+        empty = present.reported and not present.occupied and present.cut is None
+        present.watched |= present.reported and t - self.away_since < self._shortest_passage_s(name)
         if alive and alive.count is not None and mark.count is not None and alive.boot == mark.boot:
             half = _COUNTER_WRAP // 2
             beyond = (alive.count - mark.count + half) % _COUNTER_WRAP - half
             its_own = self._events_of(name, [wagon.type for wagon in head.wagons])
-            # With nothing in the position, one pulse too many or too few is no cut.
-            clear = self._is_clear(name, t)
-            followed = present.cut == head.id and 0 <= beyond <= its_own
-            if -its_own < beyond <= clear or alive.count == mark.idle_count or followed:
+            # With all at rest, one pulse too many or too few is no cut.
+            at_rest = empty and t - present.counted_at >= _AT_REST_S
+            if -its_own < beyond <= at_rest or alive.count == mark.idle_count:
                 return self._settled(name, t)
-            has_left = beyond > its_own + 1 or (clear and beyond >= its_own - 1)
+            has_left = (
+                beyond > its_own + 1
+                or (at_rest and beyond >= its_own - 1)
+                or (empty and present.occupied is False and beyond >= self._events_on_leaving(name, its_own))
+            )
             if its_own > 2 and has_left and present.cut != head.id and not mark.blind:
                 return self._pass_unseen(name, head, t)
-            if not clear:
-                return self._alarm(name, t, "a cut may be under way", final=False)
-        if mark.doubt or (t - self.away_since > self._shortest_passage_s(name) and not present.watched):
+            if not at_rest:
+                return self._alarm(name, t, _UNDER_WAY, final=False)
+        if mark.doubt or not (present.watched or t - self.away_since < self._shortest_passage_s(name)):
             return self._alarm(name, t, mark.doubt or "no count of axles shows which cuts have passed")
         # There was no time for a whole cut. One that was under way is the head of the queue.
-        if present.reported and (
-            present.cut == head.id or not (present.occupied or mark.cut or mark.occupied)
-        ):
-            return self._settled(name, t)
         if present.reported and not present.occupied and mark.occupied and mark.cut == head.id:
             self._close(name)
             return self._pass_unseen(name, head, t)
-        return self._alarm(
-            name, t, "a cut may be under way" * bool(present.reported or mark.cut), final=False
-        )
+        if present.reported and not (present.occupied or mark.cut):
+            return self._settled(name, t)
+        return self._alarm(name, t, _UNDER_WAY * bool(present.reported or mark.cut), final=False)
 
-    def _is_clear(self, name: str, t: float) -> bool:
-        """No cut is in the position, or between its last sensor and its track circuit."""
-        present, position = self._present[name], self.site.positions[name]
-        if not present.reported or present.occupied or present.cut is not None or position.ds2 is None:
-            return False
-        overlap = max(position.ds2.sensors_m) + self._shortest_wagon_m() >= position.retarders[0].start_m
-        whole = present.alive is not None and self._adds_up(name, present.alive)
-        return (whole and overlap and present.occupied is False) or t - present.counted_at >= _AT_REST_S
-
-    def _adds_up(self, name: str, alive: events.Ds2Alive) -> bool:
-        head = [wagon.type for cut in self.expected(name)[:1] for wagon in cut.wagons]
-        return ((alive.count or 0) - (self.marks[name].count or 0)) % _COUNTER_WRAP == self._events_of(
-            name, head
-        )
+    def _events_on_leaving(self, name: str, its_own: int) -> float:
+        """With so many of a cut's events counted and the track circuit clear, the cut is behind it."""
+        position = self.site.positions[name]
+        sensors_m = position.ds2.sensors_m if position.ds2 else ()
+        before_m = [place for place in sensors_m if place < self._end_m(name)]
+        if not before_m or max(before_m) + self._shortest_wagon_m() < position.retarders[0].start_m:
+            return math.inf
+        return its_own * len(before_m) / len(sensors_m)
 
     def _pass_unseen(self, name: str, cut: _Expected, t: float) -> list[Event]:
         train, since = self._in_force.train, max(self.away_since, t - _LONGEST_AWAY_S)
@@ -254,6 +252,8 @@ class Settling:
 
     def _note_result(self, result: CutResult) -> None:
         name = result.position
+        if name in self.open and result.cut == self.marks[name].cut:
+            self._mark(name, cut=None, occupied=False)
         if (count := self.marks[name].count) is not None:
             self._mark(name, count=count + self._events_of(name, result.wagons))
         if (ds2 := self.site.positions[name].ds2) is not None and result.exit_mps > 0:

@@ -26,7 +26,7 @@ async def test_a_late_standby_takes_over_a_rolling_cut_from_a_frozen_commander_a
         heard, writes = yard.heard, []
         first = await yard.gateway()
         commander = (await heard.wait("status", state="online", role="commanding"))["gateway"]
-        cut = await yard.announce("tippler", "c1", 3.4)
+        cut = await yard.announce("tippler", "c1", 4.4)
         await yard.announce("tippler", "c2", 2.2)
         second = await yard.gateway()
         await heard.wait("status", standby="ready")
@@ -44,10 +44,10 @@ async def test_a_late_standby_takes_over_a_rolling_cut_from_a_frozen_commander_a
         await heard.wait("status", standby="ready")
         beats = [write.value for write in writes if write.point.role == "heartbeat"]
         assert {later - earlier for earlier, later in itertools.pairwise(beats)} == {1}
-        assert yard.passages["c1"].exit_mps == pytest.approx(3.4, abs=0.6)
+        assert yard.passages["c1"].exit_mps == pytest.approx(4.4, abs=0.6)
 
         await heard.wait("standby/positions/tippler/state", permit=True)
-        assert results(yard) == [("c1", 3.4)]
+        assert results(yard) == [("c1", 4.4)]
         heard.messages.clear()
         second.terminate()
         assert await exit_code(second) == 0
@@ -65,13 +65,13 @@ async def test_a_lone_gateway_keeps_its_queue_through_a_kill_and_a_reload_and_fi
         heard, text = yard.heard, yard.site_file.read_text()
         gateway = await yard.gateway()
         await heard.wait("status", state="online")
-        cut = await yard.announce("tippler", "c1", 3.4)
+        cut = await yard.announce("tippler", "c1", 4.4)
         await kill(gateway)
         await heard.wait("status", state="offline")
         gateway = await yard.gateway()
         await heard.wait("status", state="online")
         await heard.wait("positions/tippler/state", queued=1, permit=True)
-        await yard.announce("tippler", "c1", 3.4)
+        await yard.announce("tippler", "c1", 4.4)
 
         for change, reason in [
             ("poll_ms = 1x", "site.toml"),

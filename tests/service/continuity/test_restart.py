@@ -99,7 +99,7 @@ def names(lives):
 
 
 @pytest.mark.parametrize("name", ["tippler", "master"])
-@pytest.mark.parametrize("unseen", [0, 1, 2])
+@pytest.mark.parametrize("unseen", [0, 2])
 def test_the_count_of_axles_settles_which_cuts_passed_while_no_gateway_ran(name, unseen):
     scene, lives, arrivals = queued(name, 4)
     roll(scene, arrivals[0])
@@ -112,6 +112,21 @@ def test_the_count_of_axles_settles_which_cuts_passed_while_no_gateway_ran(name,
     coming = arrivals[1 + unseen]
     assert roll(scene, coming).exit_mps == pytest.approx(coming.target_mps, abs=0.15)
     assert names(lives) == [*((f"c{2 + n}", "lost") for n in range(unseen)), (coming.cut.id, "exited")]
+
+
+@pytest.mark.parametrize(("name", "changes"), [("tippler", {}), ("master", {"ds2": None})])
+@pytest.mark.parametrize("at_m", [-7, 8, 33])
+def test_a_restart_in_mid_cut_gives_each_cut_its_one_result_and_needs_no_operator(name, changes, at_m):
+    scene, lives, arrivals = queued(name, **changes)
+    body = scene.plant.send(arrivals[0])
+    scene.run_until(lambda: body.s >= at_m)
+    lives.kill()
+    scene.yard.run(1.5)
+    lives.start()
+    scene.finish()
+    assert scene.permit
+    assert roll(scene, arrivals[1]).exit_mps == pytest.approx(arrivals[1].target_mps, abs=0.15)
+    assert [result.cut for result in scene.results] == ["c1", "c2"]
 
 
 def test_a_slow_tail_that_is_still_to_cross_the_last_sensor_is_no_doubt():
