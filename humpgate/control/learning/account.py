@@ -96,7 +96,7 @@ def _retarders(learning: Learning) -> Iterator[str]:
 def _sum(learning: Learning, factors: dict[int, float]) -> tuple[float, float]:
     row = np.zeros(len(learning.mean))
     row[list(factors)] = list(factors.values())
-    return float(row @ learning.mean), math.sqrt(max(0.0, float(row @ learning.covariance @ row)))
+    return float(row @ learning.likely_mean), math.sqrt(max(0.0, float(row @ learning.covariance @ row)))
 
 
 def _share(share: float, above: str, below: str) -> str:

@@ -14,6 +14,7 @@ FIRST_ODDS = (0.05, 0.01, 0.02)
 _NEW_CUT_SHARE = 0.1
 _RELEARNED_DOUBT = 0.17
 _STARTLING, _MISFITS_TO_REOPEN, _REOPENED = 3.0, 3, 0.3
+_ANGLE_ODDS = 1.0
 SETTLED_CUTS = 50
 """By then a sensor's scale is known, and any later change is drift."""
 
@@ -22,8 +23,7 @@ class Learning:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.parameters = parameters = Parameters.of(layout)
-        self.mean: Vector = parameters.start.copy()
-        self.covariance: Vector = parameters.doubt.copy()
+        self.believe(parameters.start, parameters.doubt)
         self.scatters = first_scatters(len(layout.sensors_m))
         self.odds = list(FIRST_ODDS)
         self.cuts = self._misfits = 0
@@ -33,6 +33,21 @@ class Learning:
         """The usual speed on arrival, for a cut that only the track circuit notices."""
         self.leads_mps: dict[str, float] = {}
         """The self-tuning lead, by category of cut."""
+
+    def believe(self, mean: Vector, covariance: Vector) -> None:
+        """A radar's angle shows only faintly, and many radars have none to speak of.
+
+        So cuts start from `likely_mean`, which leans towards none as far as the evidence allows.
+        """
+        parameters, angles = self.parameters, self.parameters.angles
+        self.mean, self.covariance = mean.clip(parameters.lowest, parameters.highest), covariance
+        self.angle_lean, self.likely_mean = np.zeros(len(angles)), self.mean
+        if angles:
+            own, found = covariance[angles][:, angles], self.mean[angles]
+            lean = np.linalg.solve(own, found)
+            narrowed = parameters.angle_volume - np.linalg.slogdet(own)[1]
+            self.angle_lean = lean / (1 + _ANGLE_ODDS * math.exp(min(50.0, (found.dot(lean) - narrowed) / 2)))
+            self.likely_mean = self.mean - self.angle_lean.dot(covariance[angles])
 
     def absorb(self, mean: Vector, covariance: Vector, *, but: Sequence[int] = ()) -> None:
         """Take a cut's view of the parameters, but for some that it could not judge."""
@@ -48,15 +63,16 @@ class Learning:
         shrink = np.sqrt(np.minimum(1, parameters.doubt.diagonal() / (covariance.diagonal() + 1e-30)))
         covariance *= shrink[:, None] * shrink
         if np.isfinite(mean).all() and np.isfinite(covariance).all():
-            self.mean, self.covariance = mean.clip(parameters.lowest, parameters.highest), covariance
+            self.believe(mean, covariance)
 
-    def consider(self, mean: Vector, covariance: Vector, *, fitted: bool, but: Sequence[int]) -> bool:
+    def consider(self, mean: Vector, covariance: Vector, lean: Vector, *, fitted: bool, but: Sequence[int]) -> bool:
         """Absorb a cut's view unless it did not fit, or asks for more change than the doubts allow.
 
         One such cut was misunderstood. After several in a row it is the equipment that has changed, and the
         doubts are opened again. Returns whether this one was absorbed.
         """
         size, learned = self.parameters.size, slice(OWN_STATES, self.parameters.size)
+        mean = mean + lean.dot(covariance[self.parameters.angles])
         change, inverse = (mean[:size] - self.mean)[learned], np.linalg.inv(self.covariance[learned, learned])
         expected = max(0.5, size - OWN_STATES - float((inverse * covariance[learned, learned]).sum()))
         if fitted and change.dot(inverse).dot(change) < expected + _STARTLING * (1 + math.sqrt(2 * expected)):

@@ -42,7 +42,7 @@ _SHOES = Kind(1.0, 0.15, 0.002, 0.1, 2.0)
 _PLACE_M = Kind(0.0, 0.08, 0.0003, -1.0, 1.0)
 _SCALE = Kind(0.0, 0.03, 0.0002, -0.3, 0.3)
 _RADAR_SCALE = Kind(0.0, 0.015, 0.0002, -0.3, 0.3)
-_RADAR_ANGLE = Kind(0.0, 0.003, 0.00005, -0.15, 0.15)
+_RADAR_ANGLE = Kind(0.0, 0.0012, 0.00005, -0.15, 0.15)
 _RADAR_DELAY_S = Kind(0.0, 0.06, 0.0003, -0.3, 0.8)
 _REPORT_DELAY_S = Kind(0.05, 0.02, 0.0005, -0.2, 2.0)
 _RETARDER_DRIFT = 0.005
@@ -85,7 +85,9 @@ class Parameters:
         self.size = len(self.start)
         self.doubt, self.drift = np.diag(doubts**2), np.diag(drifts**2)
         self.timings = [self.step_size, *(i for each in self.retarders for i in (each.apply, each.release))]
+        self.angles = [*self.radar_by_head, *self.radar_by_rest]
         self._share_doubts()
+        self.angle_volume = np.linalg.slogdet(self.doubt[self.angles][:, self.angles])[1]
 
     @staticmethod
     @lru_cache(maxsize=128)
@@ -118,9 +120,13 @@ class Parameters:
         together(self.doubt, self.timings[1:], 0.1)
         together(self.doubt, [self.entry_delay, self.exit_delay], 0.08)
         for knot in range(1, len(self.radar_by_head)):
-            together(self.doubt, self.radar_by_head[knot:], 0.004)
+            together(self.doubt, self.radar_by_head[knot:], 0.003)
         for knot in range(len(self.radar_by_rest)):
-            together(self.doubt, self.radar_by_rest[: knot + 1], 0.006)
+            together(self.doubt, self.radar_by_rest[: knot + 1], 0.004)
+        # A cosine's error grows ever faster as the cut comes near.
+        for knots, shape in ((self.radar_by_rest, (1.0, 0.5, 0.2)), (self.radar_by_head, (0, 0.1, 0.25, 0.5, 1.0))):
+            if knots:
+                self.doubt[np.ix_(knots, knots)] += np.outer(shape, shape) * 0.009**2
 
 
 def together(covariance: Vector, indices: Sequence[int], deviation: float) -> None:

@@ -92,7 +92,9 @@ def _take(learning: Learning, stored: _Version2) -> None:
     if not (abs(lower) < 10).all() or len(stored.settled_scales) not in (0, len(learning.scales())):
         raise ValueError("damaged")
     root[OWN_STATES:, OWN_STATES:][np.tri(len(stored.mean), dtype=bool)] = lower
-    learning.mean, learning.covariance = mean.clip(parameters.lowest, parameters.highest), root @ root.T
+    if not (root.diagonal()[OWN_STATES:] > 0).all():
+        raise ValueError("damaged")
+    learning.believe(mean, root @ root.T)
     learning.odds, learning.cuts = list(stored.odds), stored.cuts
     learning.settled_scales = stored.settled_scales
     for name in stored.scatters.keys() & learning.scatters.keys():

@@ -48,7 +48,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
         mass_t=round((identity.weighed_consist(cut) if weighed else consist).mass_t, 1),
         top_stages=tuple(braking.top_stages),
         stage_changes=braking.stage_changes,
-        force_ratios=tuple(None if r is None else round(r, 3) for r in force_ratios(estimator, cut.grip)),
+        force_ratios=tuple(None if r is None else round(r, 3) for r in force_ratios(estimator)),
         resistance_n_per_kn=round(resistance, 3),
         resistance_sigma_n_per_kn=round(_deviation(covariance, PULL) * to_n_per_kn, 3),
         commanded=braking.commanded,
@@ -108,7 +108,7 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
         and estimator.has_exited
     )
     unjudged = () if timed and braking.commanded else learning.parameters.timings
-    if learning.consider(estimator.mean, covariance, fitted=fitted, but=unjudged):
+    if learning.consider(estimator.mean, covariance, estimator.angle_lean, fitted=fitted, but=unjudged):
         pull = learning.parameters.pull
         for name, own, others, usual, counts in (
             ("pull_mps2", PULL, [HAND_BRAKE, pull], 0.0, odd[1] < 0.5),

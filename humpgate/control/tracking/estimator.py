@@ -78,7 +78,9 @@ class Estimator:
         """`grip` is the mean and the extra deviation of the cut's relative response to force."""
         self.dynamics = Dynamics(layout, consist, valves)
         self.oddities = oddities.Oddities(learning.odds)
-        self.first_grip = grip[0]
+        self.first_grip, self.angle_lean = grip[0], learning.angle_lean
+        self.learned: list[float] = learning.likely_mean.tolist()
+        """What the parameters were before this cut."""
         self.bogies = len(consist.vehicle_of_bogie)
         self._exit_m = layout.end_m + consist.length_m
         self._wander = learning.scatters["wander"].size
@@ -101,7 +103,7 @@ class Estimator:
         parameters, scatters, learned = learning.parameters, learning.scatters, learning.parameters.size
         size = learned + 2 * self.bogies
         mean, covariance = np.zeros(size), np.zeros((size, size))
-        mean[:learned], covariance[:learned, :learned] = learning.mean, learning.covariance
+        mean[:learned], covariance[:learned, :learned] = learning.likely_mean, learning.covariance
         mean[learned : learned + self.bogies] = 1
         measured = tuple([vehicle.measured for vehicle in consist.vehicles])
         covariance[learned:, learned:] = _bogie_doubts(tuple(consist.vehicle_of_bogie), measured)

@@ -43,16 +43,20 @@ def measure_grip(estimator: Estimator) -> Grip:
     expected_mps = effort.item(GRIP)
     if expected_mps < 0.01:
         return Grip(state[GRIP], _UNBRAKED_DOUBT, False, 0.0, math.inf)
-    first, oddities = parameters.size, estimator.oddities
-    friction = _weighted(effort[first : first + estimator.bogies].tolist(), state[first:])
+    oddities = estimator.oddities
+    parts = effort.tolist()
+    ratio = _of_cut(estimator, parts)
+    # Whether the cut or the retarders are the odd ones cannot be told yet, so their change counts too.
+    stages = [index for own in parameters.retarders for index in own.stages if parts[index]]
+    ratio *= sum([parts[i] * state[i] for i in stages]) / sum([parts[i] * estimator.learned[i] for i in stages])
     effort[X] = effort[WANDER] = 0.0
     doubt = estimator.likely_deviation(effort) / (expected_mps * state[GRIP])
     blurred = (_SURE * estimator.deviation(V) + _SURE_MPS) / expected_mps
     at_most = estimator.first_grip + oddities.odd_grip + blurred
-    return Grip(state[GRIP] * friction, doubt, expected_mps > _MEASURABLE_MPS, oddities.chances[2], at_most)
+    return Grip(max(0.05, ratio), doubt, expected_mps > _MEASURABLE_MPS, oddities.chances[2], at_most)
 
 
-def force_ratios(estimator: Estimator, grip: Grip) -> tuple[float | None, ...]:
+def force_ratios(estimator: Estimator) -> tuple[float | None, ...]:
     """Achieved over nameplate force in each retarder, as at 4 m/s. None where it hardly braked."""
     state, effort = estimator.state, estimator.effort.tolist()
     ratios: list[float | None] = []
@@ -60,10 +64,15 @@ def force_ratios(estimator: Estimator, grip: Grip) -> tuple[float | None, ...]:
         stages, shoes = slice(own.stages.start, own.stages.stop), slice(own.shoes.start, own.shoes.stop)
         if sum(effort[shoes]) > _MEASURABLE_MPS:
             gain = _weighted(effort[stages], state[stages]) * _weighted(effort[shoes], state[shoes])
-            ratios.append(grip.ratio * gain)
+            ratios.append(_of_cut(estimator, effort) * gain)
         else:
             ratios.append(None)
     return tuple(ratios)
+
+
+def _of_cut(estimator: Estimator, effort: list[float]) -> float:
+    bogies = slice(estimator.dynamics.parameters.size, estimator.dynamics.parameters.size + estimator.bogies)
+    return estimator.state[GRIP] * _weighted(effort[bogies], estimator.state[bogies])
 
 
 def _weighted(parts: list[float], values: list[float]) -> float:

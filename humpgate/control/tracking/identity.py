@@ -182,7 +182,7 @@ def contradicts_its_list(cut: Cut) -> bool:
         return load_mismatch(cut, cut.expected) > _OTHER_LOAD
     # Against the nameplate too, since a retarder that was learned as weak may have been cleaned.
     return cut.grip.too_light and all(
-        ratio is None or ratio > 1.2 for ratio in force_ratios(cut.estimator, cut.grip)
+        ratio is None or ratio > 1.2 for ratio in force_ratios(cut.estimator)
     )
 
 
