@@ -15,7 +15,7 @@ from humpgate.control.model.consist import Consist
 MAX_QUEUED = 1000
 WRONG_LIST = 4.5
 """Costs are negative logarithms of chances. A `misfit` is at most a little more than this one."""
-_STRANGER, _NOTHING_ANNOUNCED, _NEVER_CAME = 5.0, 3.0, (0.0, 4.0, 6.0, 8.0)
+_STRANGER, _NOTHING_ANNOUNCED, _NEVER_CAME = 6.0, 3.0, (0.0, 4.0, 6.0, 8.0)
 _MOST_READINGS = 8
 
 
@@ -137,6 +137,11 @@ class Queue:
             Reading(cost, entry + 1, ()) for cost, entry, _ in self._settled if entry < len(self._entries)
         ]
         self._keep(sorted([*self._settled, *further], key=lambda reading: reading.cost), now)
+
+    def allow_for(self, cut_id: str, now: float) -> None:
+        """The last cut may have been this one."""
+        if (entry := self._find(cut_id, 0)) is not None:
+            self._keep([Reading(0.0, self._entries.index(entry) + 1, ()), *self._settled], now)
 
     def forget_removed(self) -> None:
         """Call it while no cut rolls."""

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from humpgate.control.model.diagram import Diagram
 from humpgate.control.tracking.cut import Cut
-from humpgate.control.tracking.dynamics import GRIP, PULL, SWING_RATE, Motion
+from humpgate.control.tracking.dynamics import GRIP, HAND_BRAKE, PULL, SWING_RATE, Motion
 
-_SWING_FORESEEN_S = 5.0
+_SWING_FORESEEN_S = 6.0
+_HAND_BRAKE_MPS2, _STILL_ROLLING_MPS, _UNLIKELY, _LIKELY = 0.13, 0.7, 0.004, 0.06
 
 
 class Coast(NamedTuple):
@@ -18,6 +19,8 @@ class Coast(NamedTuple):
     """Energy at the exit, over that of the target."""
     released_mps: float
     """Speed once the force has gone."""
+    hedge: float
+    """The surplus to keep in case a hand brake is on: all that it would cost, or just enough against a stall."""
 
 
 def coast(cut: Cut, motion: Motion) -> Coast:
@@ -41,7 +44,11 @@ def coast(cut: Cut, motion: Motion) -> Coast:
     left_s = (cut.exit_m - motion.x) / mean_mps
     surge_mps = (motion.surge * math.sin(rate * left_s) - motion.surge_rate * math.cos(rate * left_s)) / rate
     aim_mps = target_mps - surge_mps * math.exp(-((left_s / _SWING_FORESEEN_S) ** 2))
-    return Coast((whole_mps**2 - aim_mps**2) / 2 + free * (cut.exit_m - motion.x), min(motion.v, whole_mps))
+    left_m, hedge = cut.exit_m - motion.x, 0.0
+    if _UNLIKELY < (chance := estimator.oddities.chances[1]) < 1 - _LIKELY:
+        spare = 0.0 if chance > _LIKELY else (target_mps**2 - _STILL_ROLLING_MPS**2) / 2
+        hedge = (_HAND_BRAKE_MPS2 + state[HAND_BRAKE]) * left_m - spare
+    return Coast((whole_mps**2 - aim_mps**2) / 2 + free * left_m, min(motion.v, whole_mps), hedge)
 
 
 class Capacity:

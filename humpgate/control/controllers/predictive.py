@@ -11,6 +11,7 @@ from operator import getitem
 
 from humpgate.control.controllers.forecast import Capacity, coast
 from humpgate.control.controllers.interface import Controller
+from humpgate.control.decisions import CutResult
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion, V
 
@@ -19,9 +20,10 @@ _RESERVE_M = 4.0
 _FINISH_S, _SHORTEST_FINISH_M = 1.2, 4.0
 _LEAST_DOUBT, _UNBRAKED_DOUBT, _MOST_MARGIN = 0.04, 0.14, 0.3
 _WORTH_BRAKING_MPS, _WORTH_BRAKING_AGAIN_MPS = 0.012, 0.025
-_WORTH_EASING_S = 5.0
-_AIM_HIGH_MPS = 0.002
-"""Late news can prolong the braking but never undo it, which would leave the mean a little slow."""
+_WEAK_SIGMAS, _USUAL_DOUBT = 2.0, 0.2
+_WORTH_EASING_S, _PAUSE_S = 5.0, 0.8
+_AIM, _FIRST_AIM_MPS, _AIM_GAIN, _TELLING_ERROR_MPS = "predictive", 0.004, 0.04, 0.05
+"""Late news can prolong the braking but never undo it, which leaves the mean slow. So it learns to aim high."""
 _CRAWL_MPS = 0.6
 _REPLAN_S, _IMMINENT_S, _NOW_S = 0.4, 0.25, 0.002
 
@@ -48,7 +50,8 @@ class Predictive(Controller):
         super().__init__(cut)
         self._rung = _RELEASED
         self._ladder: list[tuple[int, ...]] = []
-        self._has_braked = False
+        self._has_braked = self._has_paused = False
+        self._aim_mps = cut.context.learning.leads_mps.get(_AIM, _FIRST_AIM_MPS)
         self._planned_at = self._due = -math.inf
         self._planned_for: object = None
         self._engaged = [False] * len(self.layout.retarders)
@@ -73,6 +76,15 @@ class Predictive(Controller):
         rung = self._ladder[self._rung]
         return tuple([stage * engaged for stage, engaged in zip(rung, self._engaged, strict=True)]), due
 
+    def learn(self, result: CutResult) -> None:
+        if any(result.top_stages) and abs(result.error_mps) < 3 * _TELLING_ERROR_MPS:
+            aim_mps = self._aim_mps - _AIM_GAIN * min(
+                _TELLING_ERROR_MPS, max(-_TELLING_ERROR_MPS, result.error_mps)
+            )
+            self.cut.context.learning.leads_mps[_AIM] = min(
+                _TELLING_ERROR_MPS, max(-_TELLING_ERROR_MPS, aim_mps)
+            )
+
     def _plan(self, motion: Motion) -> float:
         """Choose the rung, and return how long it can stand unreviewed."""
         cut, valves = self.cut, self.cut.context.valves
@@ -81,7 +93,7 @@ class Predictive(Controller):
         if len(ladder) == 1:
             return _REPLAN_S
         outlook = coast(cut, motion)
-        surplus = outlook.surplus - _AIM_HIGH_MPS * cut.target_mps
+        surplus = outlook.surplus - self._aim_mps * cut.target_mps
         crawl_mps = min(_CRAWL_MPS, 0.6 * cut.target_mps)
         if surplus <= 0 or outlook.released_mps < crawl_mps * (1.5 if self._rung == _RELEASED else 1):
             self._rung = _RELEASED
@@ -92,6 +104,10 @@ class Predictive(Controller):
             return min(_REPLAN_S, max(0.05, plan.seconds_to_spare / 2))
         self._has_braked |= motion.x > self.layout.start_m
 
+        # A pause shows how freely the cut rolls, while there is still speed to spare.
+        if self._rung == _FINISHING and not self._has_paused and surplus < min(outlook.hedge, plan.can_wait):
+            self._rung, self._has_paused = _RELEASED, True
+            return _REPLAN_S
         wait_s = plan.seconds_until_step_down(self._rung)
         while wait_s < _NOW_S:
             self._rung = _FINISHING if self._rung > _FINISHING else _RELEASED
@@ -102,6 +118,8 @@ class Predictive(Controller):
 
     def _choose(self, plan: "_Plan", surplus: float) -> int:
         rung, enough = self._rung, plan.lowest_sufficient_rung()
+        if enough > _FINISHING and rung != _FINISHING and plan.is_tight:
+            return len(self._ladder) - 1
         if self.cut.weak and min(enough, rung or enough) > _FINISHING and plan.seconds_to_finish > 0:
             return len(self._ladder) - 1
         if rung == _RELEASED:
@@ -157,6 +175,11 @@ class _Plan:
         self._power = [each / 0.1 for each in work(start - 0.02 * v, start + 0.08 * v, v)]
         gentle = (self._main[_FINISHING] + self._finish[_FINISHING]) * (1 - 2 * self._margin)
         most_power = max(self._power[_FINISHING], 1.5 * gentle * v / max(1.0, release - start), 1e-9)
+        weakest = 1 - _WEAK_SIGMAS * min(self._margin, _USUAL_DOUBT)
+        self.is_tight = finish > start and (self._main[-1] + self._finish[-1]) * weakest < surplus
+        """Should the cut brake weakly, force that is not used now would be missed."""
+        self.can_wait = gentle - _PAUSE_S * most_power
+        """The surplus that stage 1 could still take after a pause."""
         self.seconds_to_spare = (gentle - surplus) / most_power
         """How long even stage 1 can wait."""
 

@@ -57,6 +57,7 @@ class BoundedCut:
         """True once its tail is known to have passed. False if axles may have gone unreported."""
         self.lists: list[Announcement | None] = [None]
         """Those that may be its own. None stands for no list."""
+        self.suggested: Announcement | None = None
         self.doubted: set[str] = set()
         self.follows_a_lost_cut = False
         """Then it may be the rest of that one, and no list vouches for it."""
@@ -99,13 +100,16 @@ class BoundedCut:
         return bool(self.counted)
 
     def misfit(self, announcement: Announcement) -> float:
-        """One pulse too many or too few refutes no list."""
+        """One pulse too many or too few refutes no list, and neither do wagons of another build."""
         consist, count = announcement.consist_at(self._rules.position), len(self.axles)
         listed_t = consist.axle_loads_t
         refuted = (
             announcement.id in self.doubted
             or count > len(listed_t) + 1
-            or (self.counted and count < len(listed_t) - 1)
+            or (
+                self.counted
+                and count < (len(listed_t) - 1 if self._is_in_order(consist) else 2 * len(consist.vehicles))
+            )
             or max(self.proof.inertias_t) > _OTHER_LOAD * consist.inertia_t
             or any(
                 axle.load_t is not None and not 1 / _OTHER_LOAD < axle.load_t / load_t < _OTHER_LOAD
@@ -153,10 +157,7 @@ class BoundedCut:
     def _add_listed(self, consist: Consist) -> None:
         rules, axles, wagons = self._rules, self.axles, consist.vehicle_of_axle
         least_t = [vehicle.least_axle_t(rules.list_margin) for vehicle in consist.vehicles]
-        in_order = all(
-            axle.behind_m[0] - _TOLERANCE_M <= listed_m <= axle.behind_m[1] + _TOLERANCE_M
-            for axle, listed_m in zip(axles, consist.axles_m, strict=False)
-        )
+        in_order = self._is_in_order(consist)
         for number, axle in enumerate(axles):
             if axle.load_t is None:
                 # By its number, and if the spacing is not as listed, by its place too.
@@ -173,6 +174,13 @@ class BoundedCut:
             (front_m, rear_m), slack_m = consist.spans_m[wagon], 0.0 if in_order else _BOGIE_M
             load_t = min(weighed_t, default=least_t[wagon])
             self.loads.append(Load(self.head, front_m - slack_m, rear_m + slack_m, load_t, bool(weighed_t)))
+
+    def _is_in_order(self, consist: Consist) -> bool:
+        """Whether each axle so far came where the list has it."""
+        return all(
+            axle.behind_m[0] - _TOLERANCE_M <= listed_m <= axle.behind_m[1] + _TOLERANCE_M
+            for axle, listed_m in zip(self.axles, consist.axles_m, strict=False)
+        )
 
     def _widest_gap_m(self, listed: list[Consist]) -> float:
         return limits.COUPLING_M if self._ends_a_wagon(len(self.axles), listed) else limits.WAGON_M

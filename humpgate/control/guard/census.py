@@ -11,7 +11,7 @@ from humpgate.control.guard.weigher import WeigherWatch
 from humpgate.control.model.consist import GRAVITY
 from humpgate.control.model.layout import Layout
 
-_LIKELY_AS_WELL = 1.0
+_LIKELY_AS_WELL = 2.1
 """Every reading of the queue within this cost of the cheapest counts."""
 _PICKUP_M, _TOLERANCE_M, _GUST_MPS2 = 4.0, 0.5, 0.03
 _WEIGHER_SETTLES_S, _PHANTOM_S, _STOOD_OUTSIDE_S = 1.0, 3.0, 60.0
@@ -121,7 +121,8 @@ class Census:
     def find_loads(self, now: float) -> None:
         readings = self.queue.read(self.cuts)
         for index, cut in enumerate(self.cuts):
-            cut.lists = list(dict.fromkeys([reading.chosen[index] for reading in readings]))
+            own = [reading.chosen[index] for reading in readings]
+            cut.lists = list(dict.fromkeys(own if cut.suggested is None else [*own, cut.suggested]))
             cut.find_loads(
                 weigher_is_heard=cut.counted is True or not self.weigher.is_silent(now), is_first=index == 0
             )
@@ -244,6 +245,8 @@ class Census:
         self.stale = True
         if cut.came_at < math.inf:
             self.queue.settle(cut, now)
+            if cut.suggested is not None:
+                self.queue.allow_for(cut.suggested.id, now)
             # More axles than any list has may be those of two cuts.
             longer = [
                 len(cut.axles) > len(each.consist.axles_m) + 1 for each in cut.lists if each is not None

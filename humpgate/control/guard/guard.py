@@ -10,6 +10,7 @@ from statistics import median_low
 
 from humpgate.config.site import Site
 from humpgate.control import events
+from humpgate.control.announcements import Announcement
 from humpgate.control.guard import limits
 from humpgate.control.guard.bounded_cut import BoundedCut, Rules
 from humpgate.control.guard.census import Census
@@ -21,7 +22,7 @@ from humpgate.control.model.valves import Valve
 Zone = tuple[float, float, int]
 """From and to how many metres further on a retarder is capped, and at which stage."""
 
-_RADAR_WINDOW_S, _LOOK_AGAIN_S = 0.24, 0.1
+_RADAR_WINDOW_S, _LOOK_AGAIN_S, _SAME_CUT_S = 0.24, 0.1, 1.5
 _RADAR_DIFFERENCE, _DIFFERENCE_MPS = 0.003, 0.035
 """Of one speed against another of the same cut."""
 
@@ -66,12 +67,16 @@ class Guard:
                 self._read(cut, middle, median_low(self._samples), limits.RADAR_ERROR, _RADAR_DIFFERENCE)
             self._samples, self._radar_was_idle = [], False
 
-    def doubt(self, cut_id: str) -> None:
-        """Anybody may speak against a list, since that can only lower the cap."""
+    def hear(self, came_at: float, announcement: Announcement | None, *, doubted: bool) -> None:
+        """Anybody may name another list for a cut, or speak against one. That can only lower the cap."""
         for cut in self.census.cuts:
-            if cut_id not in cut.doubted and any(each and each.id == cut_id for each in cut.lists):
-                cut.doubted.add(cut_id)
-                self.census.stale = True
+            if cut.came_at == came_at or abs(cut.came_at - came_at) < _SAME_CUT_S:
+                self.census.stale |= cut.suggested is not announcement
+                cut.suggested = announcement
+                if doubted and announcement is not None and announcement.id not in cut.doubted:
+                    cut.doubted.add(announcement.id)
+                    self.census.stale = True
+                return
 
     def forget_proofs(self) -> None:
         """The retarders may not have done what the PLC last said."""

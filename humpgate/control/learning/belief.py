@@ -9,7 +9,7 @@ from humpgate.control.learning.parameters import OWN_STATES, Parameters, Vector,
 from humpgate.control.learning.scatter import first_scatters
 from humpgate.control.model.layout import Layout
 
-FIRST_ODDS = (0.05, 0.01, 0.02)
+FIRST_ODDS = (0.12, 0.05, 0.02)
 """Of a swinging load, a hand brake, and a grip far from the listed mass's."""
 _NEW_CUT_SHARE = 0.1
 _RELEARNED_DOUBT = 0.17
@@ -65,7 +65,9 @@ class Learning:
         if np.isfinite(mean).all() and np.isfinite(covariance).all():
             self.believe(mean, covariance)
 
-    def consider(self, mean: Vector, covariance: Vector, lean: Vector, *, fitted: bool, but: Sequence[int]) -> bool:
+    def consider(
+        self, mean: Vector, covariance: Vector, lean: Vector, *, fitted: bool, but: Sequence[int]
+    ) -> bool:
         """Absorb a cut's view unless it did not fit, or asks for more change than the doubts allow.
 
         One such cut was misunderstood. After several in a row it is the equipment that has changed, and the
@@ -91,9 +93,9 @@ class Learning:
     def note_cut(self, entry_mps: float, odds: Sequence[float]) -> None:
         self.cuts += 1
         self.entry_mps += _NEW_CUT_SHARE * (min(15.0, max(1.0, entry_mps)) - self.entry_mps)
-        share = max(_NEW_CUT_SHARE / 2, 1 / (self.cuts + 3))
+        share = max(_NEW_CUT_SHARE / 2, 1 / (self.cuts + 2))
         self.odds = [
-            min(0.95, max(first / 2, known + share * (seen - known)))
+            min(0.95, max(first / 3, known + share * (seen - known)))
             for first, known, seen in zip(FIRST_ODDS, self.odds, odds, strict=True)
         ]
         if self.cuts == SETTLED_CUTS:

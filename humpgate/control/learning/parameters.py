@@ -124,7 +124,10 @@ class Parameters:
         for knot in range(len(self.radar_by_rest)):
             together(self.doubt, self.radar_by_rest[: knot + 1], 0.004)
         # A cosine's error grows ever faster as the cut comes near.
-        for knots, shape in ((self.radar_by_rest, (1.0, 0.5, 0.2)), (self.radar_by_head, (0, 0.1, 0.25, 0.5, 1.0))):
+        for knots, shape in (
+            (self.radar_by_rest, (1.0, 0.5, 0.2)),
+            (self.radar_by_head, (0, 0.1, 0.25, 0.5, 1.0)),
+        ):
             if knots:
                 self.doubt[np.ix_(knots, knots)] += np.outer(shape, shape) * 0.009**2
 

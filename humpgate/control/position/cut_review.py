@@ -60,8 +60,7 @@ class CutReview:
             self.tracker.weigh(cut)
             if cut.tail_seen and not cut.weights_told:
                 self._tell_weights(cut)
-            if cut.announcement is not None and cut.grip.too_light:
-                self.context.guard.doubt(cut.id)
+            self.context.guard.hear(cut.came_at, cut.announcement, doubted=identity.is_too_light(cut))
         self.steering.braking_of(cut).commanded &= obeyed or cut.entered is None or cut.left_at is not None
         # A cut may pass through several phases at once, as when it leaves where no sensor can see it again.
         while (sign := observe(cut, self.tracker, now)) in LIFE[cut.phase] and sign is not None:

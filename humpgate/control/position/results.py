@@ -121,9 +121,9 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
             if counts and known > 0.05 * variance:
                 found = state[own] - usual - sum(state[index] for index in others)
                 residuals.add(name, known / variance, found * found / known)
-        learning.note_cut(result.entry_mps, odd)
         if braking.commanded and odd[2] < 0.5:
             braking.controller.learn(result)
+    learning.note_cut(result.entry_mps, odd)
     residuals.teach(learning.scatters)
     return True
 

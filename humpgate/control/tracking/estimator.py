@@ -85,7 +85,7 @@ class Estimator:
         self._exit_m = layout.end_m + consist.length_m
         self._wander = learning.scatters["wander"].size
         self._fading_mps = learning.scatters["radar_slow_mps"].size
-        self._surge_mps2 = _SURGE_MPS2 * learning.odds[0]
+        self._surge_mps2 = _SURGE_MPS2 * learning.odds[0] ** 0.7
         self.mean, self.covariance = self._prior(learning, consist, grip)
         self.state: list[float] = []
         self.motion = self._ahead = Motion(0.0, 0.0, 0.0)
@@ -227,7 +227,7 @@ class Estimator:
         speed = reach * reach * max(0.0, 2 * dt / WANDER_CORRELATION_S - 3 + 4 * wander - wander * wander)
         speed += found.mistiming * _MISTIMING**2 + _SPEED_DRIFT_PER_ROOT_S**2 * dt
         both = -reach * self._wander * (1 - wander) ** 2
-        surge = (self._surge_mps2**2 + (0.2 * aside) ** 2) * (1 - kept * kept)
+        surge = ((_SURGE_MPS2 * self.oddities.chances[0]) ** 2 + (0.2 * aside) ** 2) * (1 - kept * kept)
         corner += np.array(
             [
                 *(speed * dt * dt / 3, speed * half, 0, 0, both * dt / 3, 0),

@@ -48,7 +48,9 @@ def measure_grip(estimator: Estimator) -> Grip:
     ratio = _of_cut(estimator, parts)
     # Whether the cut or the retarders are the odd ones cannot be told yet, so their change counts too.
     stages = [index for own in parameters.retarders for index in own.stages if parts[index]]
-    ratio *= sum([parts[i] * state[i] for i in stages]) / sum([parts[i] * estimator.learned[i] for i in stages])
+    ratio *= sum([parts[i] * state[i] for i in stages]) / sum(
+        [parts[i] * estimator.learned[i] for i in stages]
+    )
     effort[X] = effort[WANDER] = 0.0
     doubt = estimator.likely_deviation(effort) / (expected_mps * state[GRIP])
     blurred = (_SURE * estimator.deviation(V) + _SURE_MPS) / expected_mps

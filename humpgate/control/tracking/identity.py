@@ -178,12 +178,14 @@ def contradicts_its_list(cut: Cut) -> bool:
         return False
     if (cut.tail_seen or cut.reported) and not is_as_listed(cut) and not cut.astray:
         return True
-    if any(cut.loads_t):
-        return load_mismatch(cut, cut.expected) > _OTHER_LOAD
-    # Against the nameplate too, since a retarder that was learned as weak may have been cleaned.
-    return cut.grip.too_light and all(
-        ratio is None or ratio > 1.2 for ratio in force_ratios(cut.estimator)
-    )
+    return load_mismatch(cut, cut.expected) > _OTHER_LOAD or is_too_light(cut)
+
+
+def is_too_light(cut: Cut) -> bool:
+    """By its braking. Against the nameplate too: a retarder that was learned as weak may have been cleaned."""
+    if not cut.grip.too_light or any(cut.loads_t):
+        return False
+    return all(ratio is None or ratio > 1.2 for ratio in force_ratios(cut.estimator))
 
 
 def is_as_listed(cut: Cut) -> bool:

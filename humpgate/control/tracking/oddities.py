@@ -12,8 +12,8 @@ import numpy as np
 
 from humpgate.control.learning.parameters import Vector
 
-MEANS = (0.25, -0.06, 0.0)
-DOUBTS = (0.15, 0.08, 0.8)
+MEANS = (0.27, -0.08, 0.0)
+DOUBTS = (0.14, 0.045, 0.8)
 """Of each oddity where it is present, in the order of the state."""
 _AT_ZERO = [-math.log(doubt) - (mean / doubt) ** 2 / 2 for mean, doubt in zip(MEANS, DOUBTS, strict=True)]
 
