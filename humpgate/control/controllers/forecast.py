@@ -20,7 +20,7 @@ class Coast(NamedTuple):
     released_mps: float
     """Speed once the force has gone."""
     hedge: float
-    """The surplus to keep in case a hand brake is on: all that it would cost, or just enough against a stall."""
+    """The surplus to keep in case a hand brake is on: all that it would cost, or enough against a stall."""
 
 
 def coast(cut: Cut, motion: Motion) -> Coast:

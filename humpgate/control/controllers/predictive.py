@@ -23,7 +23,7 @@ _WORTH_BRAKING_MPS, _WORTH_BRAKING_AGAIN_MPS = 0.012, 0.025
 _WEAK_SIGMAS, _USUAL_DOUBT = 2.0, 0.2
 _WORTH_EASING_S, _PAUSE_S = 5.0, 0.8
 _AIM, _FIRST_AIM_MPS, _AIM_GAIN, _TELLING_ERROR_MPS = "predictive", 0.004, 0.04, 0.05
-"""Late news can prolong the braking but never undo it, which leaves the mean slow. So it learns to aim high."""
+"""Late news can prolong the braking but never undo it, which leaves the mean slow. So it aims high."""
 _CRAWL_MPS = 0.6
 _REPLAN_S, _IMMINENT_S, _NOW_S = 0.4, 0.25, 0.002
 

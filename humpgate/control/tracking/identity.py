@@ -182,7 +182,7 @@ def contradicts_its_list(cut: Cut) -> bool:
 
 
 def is_too_light(cut: Cut) -> bool:
-    """By its braking. Against the nameplate too: a retarder that was learned as weak may have been cleaned."""
+    """By its braking. Against the nameplate too: a retarder learned as weak may have been cleaned."""
     if not cut.grip.too_light or any(cut.loads_t):
         return False
     return all(ratio is None or ratio > 1.2 for ratio in force_ratios(cut.estimator))
