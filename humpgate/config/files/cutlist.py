@@ -14,8 +14,9 @@ from humpgate.config.files.cuts.counts import by_cut, count_wagons
 from humpgate.config.files.cuts.headings import HeadingReader
 from humpgate.config.files.cuts.left_out import look_at_the_rest
 from humpgate.config.files.cuts.marks import marks_of
-from humpgate.config.files.cuts.masses import Weighing, mass_problem
+from humpgate.config.files.cuts.masses import choose_reading, mass_uses
 from humpgate.config.files.cuts.names import Names
+from humpgate.config.files.cuts.readings import Weighing, mass_problem
 from humpgate.config.files.cuts.rows import Line, sort_rows
 from humpgate.config.files.cuts.totals import Totals, totals_t
 from humpgate.config.files.cuts.units import read_masses
@@ -105,7 +106,7 @@ def read_cut_list(path: Path, site: Site) -> CutList:
     _check_cuts(account, site, lines)
     cells = read_masses(table, columns, lines, rows.notes, settings.mass_unit)
     weighing = Weighing(table, columns, lines, cells, site.wagon_types)
-    reading = weighing.choose(totals_t(rows.totals, columns, cells))
+    reading = choose_reading(weighing, totals_t(rows.totals, columns, cells))
     account.settle()
     if rows.totals:
         whole = reading.parts.get("gross") or reading.parts["net"]
@@ -113,7 +114,7 @@ def read_cut_list(path: Path, site: Site) -> CutList:
     look_at_the_rest(table, columns, lines)
     cuts = tuple(_cuts(table, columns, lines, reading.masses_t))
     account.settle()
-    told = table.describe(columns.uses() | other_uses | weighing.uses(reading))
+    told = table.describe(columns.uses() | other_uses | mass_uses(weighing, reading))
     return CutList(cuts, (*told, *_summary(cuts)), tuple(account.warnings))
 
 

@@ -33,6 +33,8 @@ FIRST = "cut;track;type;"
         "Wagengruppe;Gl.-Nr.;Gatt.;Gew. (to)",
         "Nr. des Ablaufs;Zielgleis;Wagentyp;Gesamtmasse / t",
         "Abl.;Gleis;Wagenart;Wagengewicht [Tonnen]",
+        "Cut;Кол. призн.;Род подвижного состава;Факт. вес",
+        "Cut;nach Gleis;W.-Typ;Gr. wt (t)",
         "Group;Destination;Wagon;Tonnes",
         "Train 2041;;Date;21.12.2026\n\nCut;Track;Type;Mass",
         "Отцеп;Путь;Вагон;\n;;род;масса, т\n1;2;3;4",
@@ -86,6 +88,11 @@ SAME = {
     "other figures": table(
         HEADER + ";Axles;Кол-во осей;Max gross weight;Bremsgewicht;Length", ROW + ";4;4;94;58;14"
     ),
+    "an amount of goods": table(HEADER + ";Quantity;Restrictions;From track", ROW + ";{net_kg};oversize;1"),
+    "the train's mass": table(HEADER + ";Total weight", ROW + ";378.4"),
+    "a light weight": table(FIRST + "Lt wt (kg);Lading (kg)", START + "{tare_kg};{net_kg}"),
+    "lines of all kinds": table(HEADER, ROW, "***", "21.12.2026", "2026-12-21", "06:30", "Made by;J;Shift;2"),
+    "a count in two words": counted(HEADER + ";Кол Во", ROW + ";{count}"),
     "another type": table(FIRST + "mass;Тип вагона", "{cut};{track};bulk;{t};{type}"),
     "a count": counted(HEADER + ";wagons", ROW + ";{count}"),
     "a count and the row's mass": counted(FIRST + "Anz. Wagen;Gesamtgewicht", START + "{count};{all}"),
@@ -145,6 +152,11 @@ ASKED = {
     "half a wagon": (ONE.replace(";2\n", ";2.5\n"), "row 2.*'2.5' is no count"),
     "a count or a number": (counted(HEADER + ";wagon", ROW + ";{track}"), "count the wagons or number them"),
     "a bare number": (counted(HEADER + ";Number", ROW + ";{count}"), "'Number' may count each row's wagons"),
+    "a count in other words": (
+        counted(HEADER + ";Wagons sent", ROW + ";{count}"),
+        "may count each row's wagons",
+    ),
+    "a last wagon that is all wrong": (table(HEADER, ROW, "6;99;boxcar;50"), "row 10: there is no track"),
     "gross or net": ("track;type;Вес;Тара\n3;tank;60;25\n", "row 2.*60 t or 85 t.*'gross', 'tare' or 'net'"),
     "a gross mass in other words": (
         "track;type;Вес;Брутто по весам\n3;tank;60;85\n",

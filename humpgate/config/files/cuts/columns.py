@@ -58,6 +58,9 @@ def choose_columns(table: Table, reader: HeadingReader, types: Names) -> Columns
             claims[column] = claim = claim._replace(role=role)
         elif claim.role == "serial" and _mostly([re.search(r"\d{6}", bare(cell)) for cell in cells]):
             claims[column] = claim = Claim("wagon_number", VAGUE)
+        elif claim.role == "wagon_count" and _counts_goods(column, claim, cells):
+            claims[column] = claim = Claim("")
+            table.account.warn(f"{column} is left out, since its numbers are no counts of wagons")
         elif claim.role == "unit" and not _mostly([meanings(cell) & UNIT_WORDS for cell in cells]):
             claims[column] = claim = Claim("")
         elif claim.role == "net" and claim.rank == VAGUE and not _mostly(list(map(is_number, cells))):
@@ -73,7 +76,7 @@ def choose_columns(table: Table, reader: HeadingReader, types: Names) -> Columns
             ] or columns
         best = max((claims[each].rank, not table.is_hidden(each)) for each in columns)
         first, *rest = (each for each in columns if (claims[each].rank, not table.is_hidden(each)) == best)
-        for other in rest:
+        for other in rest if role != "handling" else ():
             _must_agree(table, rows, role, first, other)
         chosen.single[role] = first
     if "wagon_type" not in chosen.single:
@@ -86,6 +89,11 @@ def choose_columns(table: Table, reader: HeadingReader, types: Names) -> Columns
 
 def _mostly(flags: Sequence[object]) -> bool:
     return 2 * sum(map(bool, flags)) > len(flags)
+
+
+def _counts_goods(column: Column, claim: Claim, cells: list[str]) -> bool:
+    counts = [0 < (whole_number(split_unit(cell)[0]) or 0) <= MAX_WAGONS_PER_CUT for cell in cells]
+    return bool(cells) and claim.rank < OURS and column.words == {"count"} and not _mostly(counts)
 
 
 def _wagon_column(table: Table, column: Column, cells: list[str], types: Names | None) -> str:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from humpgate.config.cut_lists import Headings
 from humpgate.config.files.sheets.header import Column
-from humpgate.config.files.sheets.words import bare, meanings
+from humpgate.config.files.sheets.words import UNKNOWN, bare, meanings
 
 UNIT_WORDS = frozenset({"t", "ton", "short", "st", "long", "kg", "lb"})
 WAGON_WORDS = frozenset({"wagon", "wagons", "wagon(s)"})
@@ -41,7 +41,7 @@ _RULES = [
     (Claim("gross"), ["loaded", "mass UNIT"], _MASS),
     (Claim("wagon_count"), ["WAGON", "st"], "count no"),
     (Claim("mass"), ["mass t ton kg lb"], _MASS),
-    (Claim("wagon_type", EXACT), ["type class", "WAGON"], ""),
+    (Claim("wagon_type", EXACT), ["type class", "WAGON"], "train"),
     (Claim("track"), ["track"], "no bound class cut WAGON t"),
     (Claim("track", VAGUE), ["bound"], "no"),
     (Claim("wagon_type"), ["type class"], ""),
@@ -86,14 +86,20 @@ class HeadingReader:
             return claim._replace(basis=claim.basis or _basis(words))
         if role := _OUR_HEADINGS.get(re.sub(r"[\W_]", "", heading.casefold())):
             return Claim(role, OURS)
-        if re.fullmatch(r"(no?|№) ?кол\.?", heading.casefold()):  # short for колія, and not for количество
+        # Here it is short for колія, and not for количество.
+        if re.search(r"\bкол\b(?!-)", heading.casefold()) and words in ({"count", "no"}, {"count", "bound"}):
             return Claim("track")
         for claim, needs, allowed in _COMPILED:
             if words <= allowed and all(words & need for need in needs):
                 return claim._replace(basis=_basis(words))
         if "gross" in words and not words & {"other", "tare", "net", "train"}:
             return Claim("gross", VAGUE, _basis(words))
-        return None
+        # The site's own names show whether such a column has the types.
+        return (
+            Claim("wagon_type", VAGUE)
+            if "type" in words and words <= {"type", *WAGON_WORDS, UNKNOWN}
+            else None
+        )
 
     def lacking(self, columns: Sequence[Column]) -> list[str]:
         roles = {claim.role for claim in map(self.claim, columns) if claim}

@@ -4,7 +4,6 @@ from itertools import pairwise
 
 from humpgate.config.files.cuts.columns import MAP_IT, Columns
 from humpgate.config.files.cuts.counts import by_cut
-from humpgate.config.files.cuts.headings import WAGON_WORDS
 from humpgate.config.files.cuts.rows import Line
 from humpgate.config.files.sheets.account import quote
 from humpgate.config.files.sheets.header import Column
@@ -33,20 +32,21 @@ def _check_counting(table: Table, column: Column, lines: list[Line], numbers: li
     cuts = by_cut(lines)
     places = [place for cut in cuts for place in range(1, len(cut) + 1)]
     sizes = [len(cut) for cut in cuts for _ in cut]
-    if not all(0 < number <= MAX_WAGONS_PER_CUT for number in numbers) or max(numbers) == 1:
-        return
-    if numbers in (places, sizes) or (numbers == sorted(numbers) and "count" not in column.words):
-        return
-    many_ones = 4 * numbers.count(1) >= len(numbers)
-    if ("count" in column.words and column.words & WAGON_WORDS) or (
-        many_ones and column.words == {"no"} and len(set(numbers)) < len(numbers)
+    if any(
+        line.row[column] and not 0 < n <= MAX_WAGONS_PER_CUT for line, n in zip(lines, numbers, strict=True)
     ):
+        return
+    says_so = bool(column.words & {"count", "wagons"})
+    if max(numbers) <= 1 or numbers in (places, sizes) or (numbers == sorted(numbers) and not says_so):
+        return
+    many_ones = 4 * sum(number <= 1 for number in numbers) >= len(numbers)
+    if many_ones and (says_so or (column.words == {"no"} and len(set(numbers)) < len(numbers))):
         table.account.refuse(
             table.header_row,
             f"{column} may count each row's wagons, or something else; head it wagon_count, {MAP_IT} as "
             "wagon_count or ignore",
         )
-    if many_ones:
+    if many_ones or says_so:
         table.account.warn(f"{column} is left out, but looks like a count of wagons; if so, head it 'count'")
 
 

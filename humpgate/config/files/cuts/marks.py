@@ -1,6 +1,7 @@
 """Marks on wagons that need care, or are not to be humped."""
 
 import re
+from functools import lru_cache
 
 from humpgate.config.files.cuts.columns import Columns
 from humpgate.config.files.cuts.rows import Line
@@ -22,10 +23,13 @@ def marks_of(table: Table, columns: Columns, line: Line) -> set[str]:
             continue
         if mark := role if plain in _YES and role != "handling" else _mark_in(text):
             marks.add(mark)
+        elif role == "handling":
+            table.account.warn(
+                f"row {line.row.number}: {quote(text)} is left out; only 'care' and 'no hump' are obeyed"
+            )
         else:
-            words = "'care' or 'no hump'" if role == "handling" else "yes or no"
             table.account.problem(
-                line.row.number, f"{columns[role]}: {quote(text)} is no mark; write {words}"
+                line.row.number, f"{columns[role]}: {quote(text)} is no mark; write yes or no"
             )
     for column in columns.others:
         mark = _mark_in(line.row[column])
@@ -38,6 +42,7 @@ def marks_of(table: Table, columns: Columns, line: Line) -> set[str]:
     return marks
 
 
+@lru_cache(maxsize=1024)
 def _mark_in(text: str) -> str | None:
     words = meanings(text) - {UNKNOWN} if not text.isdecimal() else frozenset()
     if ("hump" in words and words & {"not", "no"}) or {"cut", "not"} <= words:

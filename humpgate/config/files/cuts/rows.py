@@ -61,6 +61,10 @@ def sort_rows(table: Table, columns: Columns, tracks: Names, types: Names) -> So
         account.leave_out(note.number, f"no wagon: {quote(note.text)}")
         if found.lines[0].row.number < note.number < found.lines[-1].row.number:
             account.warn(f"row {note.number} stands among the wagons but has none: {quote(note.text)}")
+        elif _has_mass(note, columns) and note[columns["wagon_type"]]:
+            account.warn(
+                f"row {note.number} is left out, since it has no known type and track: {quote(note.text)}"
+            )
     _name_cuts(table, columns, tracks, found.lines)
     return found
 
@@ -88,18 +92,29 @@ def _is_total(row: Row, columns: Columns, tracks: Names, kind: str | None) -> bo
     if words & {*WAGON_WORDS, *UNIT_WORDS, "cuts", "mass", "gross"} and UNKNOWN not in words:
         return not tracks.find(row[columns["track"]]) or not row[columns["wagon_type"]]
     # A sum often has no label.
-    return not any(row[columns[role]] for role in ("cut", "track", "wagon_type")) and any(
-        is_number(row[column]) for column in columns.masses
-    )
+    return not any(row[columns[role]] for role in ("cut", "track", "wagon_type")) and _has_mass(row, columns)
 
 
 def _is_note(row: Row, columns: Columns, tracks: Names, types: Names) -> bool:
     """Words with hardly a sign of a wagon. Any other row is read as a wagon, and so has its faults named."""
-    kind = row[columns["wagon_type"]]
-    signs = [tracks.find(row[columns["track"]]), kind, any(is_number(row[each]) for each in columns.masses)]
+    kind, track = row[columns["wagon_type"]], tracks.find(row[columns["track"]])
+    signs = sum(map(bool, [track, kind, _has_mass(row, columns)]))
     opening = next(filter(None, row.cells))
+    has_word = re.search(r"[^\W\d]{2}", opening) is not None
+    if signs > 1:
+        return has_word and opening != kind and not track and not re.search(r"\d", opening)
     is_misspelt = kind and difflib.get_close_matches(kind[:64].lower(), types.own, n=1, cutoff=0.8)
-    return sum(map(bool, signs)) <= 1 and not is_misspelt and re.search(r"[^\W\d]{2}", opening) is not None
+    return not is_misspelt and (
+        has_word or not re.fullmatch(r"\w[\w -]*([.,]\d+)?", opening) or _is_date(opening)
+    )
+
+
+def _is_date(text: str) -> bool:
+    return re.match(r"\d{4}-\d\d-\d\d\b", text) is not None
+
+
+def _has_mass(row: Row, columns: Columns) -> bool:
+    return any(is_number(row[column]) for column in columns.masses)
 
 
 def _name_cuts(table: Table, columns: Columns, tracks: Names, lines: list[Line]) -> None:

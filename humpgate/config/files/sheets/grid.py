@@ -43,11 +43,10 @@ def grid_of(rows: Iterable[Sequence[object]], most_rows: int) -> Grid:
     grid = Grid([])
     texts: dict[str, str] = {}
     for index, row in enumerate(rows):
-        filled = any(cell not in (None, "") for cell in row)
         if index < most_rows:
             grid.rows.append([_text(cell, texts) for cell in row[:MAX_COLUMNS]])
             grid.too_wide |= any(row[MAX_COLUMNS:])
-        elif filled:
+        elif any(row):
             grid.too_long = True
             break
     return grid

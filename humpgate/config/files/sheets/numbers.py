@@ -55,5 +55,5 @@ def is_number(text: str) -> bool:
 
 
 def whole_number(text: str) -> int | None:
-    found = re.fullmatch(r"(\d{1,15})(?:[.,]0*)?", text, re.ASCII)
-    return int(found[1]) if found else None
+    value = float(text.replace(",", ".")) if _PLAIN.fullmatch(text.lower()) else 0.5
+    return int(value) if value.is_integer() else None

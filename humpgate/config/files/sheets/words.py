@@ -12,35 +12,37 @@ _LONGEST_HEADING, _LONGEST_WORD = 120, 32
 
 # "stem/a/b" stands for stem, stema and stemb.
 _VOCABULARY = {
-    "cut": "cut ablauf/s/gruppe abl abteilung отц отцеп/а/у/е/ка/ки відч відчеп/а/у/і/лення",
+    "cut": "abteil cut ablauf/s/gruppe abl abteilung отц отцеп/а/у/е/ка/ки відч відчеп/а/у/і/лення",
     "cuts": "cuts abläufe abteilungen отцепы отцепов відчепи відчепів",
     "group": "group grp rake gruppe/n групп/а/ы/е груп/а/и/і",
     "train": "train zug/s/es поезд/а/у/е поїзд/а/у/і состав/а/у/е",
-    "track": "track/s trk trck road siding gleis/e/es gl пут/ь/и колі/я/ї/ю",
-    "bound": "destination dest target classification sorting sort bowl ziel richtung/s sortier назн "
+    "track": "tr rgl track/s trk trck road siding gleis/e/es gl пут/ь/и колі/я/ї/ю",
+    "bound": "cl ri richt nach сп подгорочного парк/а/у destination dest target classification sorting "
+    "sort bowl ziel richtung/s sortier назн "
     "назначени/я/е "
     "призн призначення сорт сортировочн/ый/ого сортировки сортувальн/а/ої сортування роспуска розпуску "
     "накопления накопичення следования",
-    "wagon": "wagon car railcar vehicle veh waggon fahrzeug вагон/а/у/е/і",
+    "wagon": "equipment stock пс подвижного рухомого складу evn wagon car railcar vehicle veh waggon "
+    "fahrzeug вагон/а/у/е/і",
     "wagons": "wagons cars railcars vehicles waggons wgns fahrzeuge вагоны вагонов вагони вагонів",
     "wagon(s)": "wagen/s güterwagen wg wgn wag ваг",
-    "no": "no/s nr num numb number/s nummer/n id n номер/а/и/ів ном",
+    "no": "uic инв інв running no/s nr num numb number/s nummer/n id n номер/а/и/ів ном",
     "serial": "seq sequence pos position order item lfd laufende reihung reihenfolge пп зп порядков/ый/ий "
     "порядку поз",
-    "type": "type/s typ kind gattung/s gatt bauart art тип/у/а род/а/у рід вид model модель",
+    "type": "gattungszeichen type/s typ kind gattung/s gatt bauart art тип/у/а род/а/у рід вид model модель",
     "class": "class",
-    "count": "count cnt qty quantity size anzahl anz zahl stück stck stk pcs кол/во/ич/ичество кво "
+    "count": "menge count cnt qty quantity size anzahl anz zahl stück stck stk pcs кол/во/ич/ичество кво "
     "кільк/ість "
     "кть ксть кілть кілсть кіл число шт штук",
     "mass": "mass/e/es weight/s wt wgt wght tonnage gewicht/e/s gew масс/а/ы мас/а/и вес/а вага ваги тоннаж",
-    "gross": "gross grs brutto brt btto брутто брут бр полн/ая/ый повна",
+    "gross": "gr gw grl bruttolast gross grs brutto brt btto брутто брут бр полн/ая/ый повна",
     "total": "total/s totalling sum summe summa gesamt ges insgesamt zusammen grand σ ∑ общ/ая/ий/ее "
     "сумм/а/арная "
     "сум/а/арна загальн/а/ий заг всего итог/о разом всього усього підсумок",
     "subtotal": "subtotal sub zwischen übertrag подытог проміжний",
     "page": "page seite blatt стр страниц/а/е лист/у сторінк/а/ою аркуш",
-    "tare": "tare tara eigen тар/а/ы/и собственн/ая/ый власна",
-    "net": "net/t/to payload zuladung nutzlast нетто",
+    "tare": "lt light tare tara eigen тар/а/ы/и собственн/ая/ый власна",
+    "net": "загрузка contents net/t/to payload zuladung nutzlast нетто",
     "load": "load cargo lading freight ladung/s lade/gut груз/а вантаж/у",
     "empty": "empty empties unladen leer/e пор порож/н/ний/них/него/ній/нього",
     "loaded": "loaded laden loads beladen/e груж груженый груженых груженого грузом завантажен/ий/их/ого "
@@ -56,11 +58,11 @@ _VOCABULARY = {
     "other": "axle/s achse/n achs ос/ь/и/ей/і length länge длина довжина max maximum limit capacity "
     "permitted "
     "zulässig/es zul brems brake/d допустим/ая/ый макс",
-    "t": "t to mt tonne/s/n metric тн тонн/а/ы/ах/и",
-    "ton": "ton/s",
-    "short": "short sh us stn",
+    "t": "тон t to mt tonne/s/n metric тн тонн/а/ы/ах/и",
+    "ton": "tn ton/s",
+    "short": "кор коротк/ие/их/і short sh us stn",
     "st": "st",
-    "long": "long lt",
+    "long": "long",
     "kg": "kg/s kilo/s kilogram/s/m/me/mes кг килограмм/ы/ах кілограм/и/ах",
     "lb": "lb/s pound/s фунт/ы/и/ов/ах",
     "distance": "distance dist s x entfernung abstand расст/ояние відст/ань",
@@ -74,8 +76,8 @@ _VOCABULARY = {
     "km": "km",
     "cm": "cm",
     "mm": "mm",
-    _FILLER: "of in the for a do be with from name code der des im mit vom для в на по у с з из від от код "
-    "название назва наименование",
+    _FILLER: "of in the for a do be with name code actual scale declared der des im mit для в на по у с з во ть "
+    "сть код название назва наименование факт фактическ/ий/ая фактична",
 }
 # Letters that look alike are typed for one another.
 _FOLDED = str.maketrans(
