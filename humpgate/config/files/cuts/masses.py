@@ -7,11 +7,7 @@ The list is read if exactly one reading gives wagons that can exist.
 from humpgate.config.files.cuts.columns import MAP_IT
 from humpgate.config.files.cuts.headings import VAGUE
 from humpgate.config.files.cuts.readings import PART_NAMES, Reading, Weighing
-from humpgate.config.files.cuts.units import (
-    SET_UNIT,
-    UNIT_NAMES,
-    Amount,
-)
+from humpgate.config.files.cuts.units import SET_UNIT, UNIT_NAMES, Amount
 from humpgate.config.files.sheets.account import name_rows
 from humpgate.config.files.sheets.header import Column
 

@@ -76,8 +76,8 @@ _VOCABULARY = {
     "km": "km",
     "cm": "cm",
     "mm": "mm",
-    _FILLER: "of in the for a do be with name code actual scale declared der des im mit для в на по у с з во ть "
-    "сть код название назва наименование факт фактическ/ий/ая фактична",
+    _FILLER: "of in the for a do be with name code actual scale declared der des im mit для в на по "
+    "у с з во ть сть код название назва наименование факт фактическ/ий/ая фактична",
 }
 # Letters that look alike are typed for one another.
 _FOLDED = str.maketrans(
