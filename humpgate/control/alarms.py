@@ -17,12 +17,13 @@ class Alarm:
     remedy: str
     drops_permit: bool = False
     priority: Priority = "medium"
-    """High: wagons or people are at risk now. Medium: humping stops. Low: it goes on, less well."""
+    """High: wagons or people are at risk. Medium: humping stops. Low: it goes on, or resumes by itself."""
     effect_of: tuple[str, ...] = ()
     """Kinds that explain this one, when active at the same position, at its PLC or for the whole site."""
 
 
 _HOLDS = "The permit is dropped; cuts that already roll are still braked."
+_SILENCERS = ("modbus-lost", "broker-lost", "overload")
 
 ALARMS = {
     "plc-lost": Alarm(
@@ -50,6 +51,7 @@ ALARMS = {
         "The permit is dropped until no cut rolls and the renewal is done.",
         "None: it ends by itself. A longer channel lifetime in the PLC makes it rarer.",
         drops_permit=True,
+        priority="low",
     ),
     "plc-node": Alarm(
         "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
@@ -88,25 +90,26 @@ ALARMS = {
         _HOLDS,
         "None is needed. It ends when the cuts have left.",
         drops_permit=True,
+        priority="low",
     ),
     "ds2-lost": Alarm(
         "The DS-2 unit gives no fresh data.",
         "Cuts are followed by radar, or else by dead reckoning with the permit dropped.",
         "Check the unit, its power and its link.",
-        effect_of=("modbus-lost", "broker-lost"),
+        effect_of=_SILENCERS,
     ),
     "radar-lost": Alarm(
         "The radar gives no fresh data, or reports a fault.",
         "Cuts are followed by wheel sensors and dead reckoning. Without wheel sensors the permit is dropped.",
         "Check the radar, its power and its link.",
-        effect_of=("modbus-lost", "broker-lost"),
+        effect_of=_SILENCERS,
     ),
     "weigher-lost": Alarm(
         "The weigher gives no fresh data.",
         "The weight cap rests on the list, and a wagon that is on no list counts as empty.",
         "Check the weigher, its power and its link.",
         priority="low",
-        effect_of=("broker-lost",),
+        effect_of=_SILENCERS,
     ),
     "weigher-failing": Alarm(
         "The weigher missed an axle, gave a load that cannot be true, or is stuck.",
@@ -256,7 +259,7 @@ ALARMS = {
         "Restore what was lost; the detail says which.",
         effect_of=(
             *("plc-lost", "plc-stopped", "plc-node", "overload", "planned-change", "queue-unsettled"),
-            *("air-low", "retarder-fault", "valves-not-following"),
+            *("plc-renewal", "heartbeat-late", "air-low", "retarder-fault", "valves-not-following"),
             *("ds2-lost", "radar-lost", "sensors-blind", "catch-up", "cut-stopped", "unknown-occupancy"),
         ),
     ),

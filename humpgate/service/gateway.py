@@ -28,6 +28,7 @@ from humpgate.drivers.reconnect import describe
 from humpgate.service import VERSION, systemd
 from humpgate.service.broker.broker_session import BrokerSession
 from humpgate.service.broker.command_intake import CommandIntake
+from humpgate.service.broker.learned_topics import publish_learned
 from humpgate.service.broker.publisher import Publisher
 from humpgate.service.broker.telemetry import Telemetry
 from humpgate.service.broker.topics import TOPICS
@@ -137,6 +138,7 @@ class Gateway:
             lambda: self.health.role, self.housekeeping.last_words, lambda: self.plcs.commands_all
         )
         yield self.telemetry.run()
+        yield publish_learned(lambda: self.site, lambda: self.recall.learned, self.telemetry)
         yield self.housekeeping.run(self.publisher.repair)
         yield self.saving.run()
         yield self.changes.reload(self._path, self._swap)

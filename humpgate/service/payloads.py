@@ -152,6 +152,14 @@ class Result(Payload):
     """As announced, from the front, with null for a wagon that has none. Empty when none has."""
 
 
+class Learned(Payload):
+    """What a position has learned about its sensors and retarders."""
+
+    position: str
+    findings: tuple[str, ...]
+    """Sentences for people. Their wording may change."""
+
+
 class Alarm(Payload):
     """An active alarm. An empty message on its topic ends it."""
 
@@ -166,7 +174,7 @@ class Alarm(Payload):
     consequence: str
     remedy: str
     priority: Priority = "medium"
-    """High: wagons or people are at risk now. Medium: humping stops. Low: it goes on, less well."""
+    """High: wagons or people are at risk. Medium: humping stops. Low: it goes on, or resumes by itself."""
     effect_of: tuple[str, ...] = ()
     """Kinds that explain this one, when active at the same position, at its PLC or for the whole site."""
     shelved_until: WallTime | None = None

@@ -47,6 +47,7 @@ class Topic:
 
 STATUS = Topic("status", payloads.Status, qos=1, retained=True)
 METRICS = Topic("metrics", payloads.Metrics)
+LEARNED = Topic("positions/{position}/learned", payloads.Learned, retained=True)
 HANDOVER = Topic("handover", payloads.Handover)
 
 # The payload takes the decision's fields by name.
@@ -85,6 +86,7 @@ COMMANDS: dict[str, type[commands.Command]] = {
 TOPICS = (
     STATUS,
     METRICS,
+    LEARNED,
     HANDOVER,
     *PUBLICATIONS.values(),
     *(Topic(*row, qos=1) for row in COMMANDS.items()),

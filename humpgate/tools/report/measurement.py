@@ -1,9 +1,10 @@
-"""How well each position knows its cuts: the share that was weighed, and the doubt about exit speeds."""
+"""How well each position knows its cuts: the share weighed, its doubt, and what it has learned."""
 
 from collections import defaultdict
 from statistics import median
 
-from humpgate.tools.report.markup import NOTHING, Markup, note, number, section, table
+from humpgate.control.learning.account import describe
+from humpgate.tools.report.markup import NOTHING, Markup, note, number, section, table, tag
 from humpgate.tools.report.shift import Cut, Shift
 
 
@@ -20,6 +21,15 @@ def measurement_section(shift: Shift) -> Markup | str:
         table(columns, (_row(name, cuts) for name, cuts in by_position.items())),
         note("The deviation is the gateway's own doubt about an exit speed, as one standard deviation."),
     )
+
+
+def learned_section(shift: Shift) -> Markup | str:
+    parts = [
+        (tag("h3", name), tag("ul", (tag("li", words) for words in findings)))
+        for name, (site, state) in shift.learned.items()
+        if (findings := describe(site, name, state))
+    ]
+    return section("Learned", note("As of each position's last cut in this period."), parts) if parts else ""
 
 
 def _row(name: str, cuts: list[Cut]) -> list[str]:

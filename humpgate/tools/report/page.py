@@ -6,7 +6,7 @@ from humpgate.service import VERSION
 from humpgate.tools.report.accuracy import accuracy_section, rms, scored
 from humpgate.tools.report.latency import latency_section
 from humpgate.tools.report.markup import NOTHING, Markup, duration, figures, flag, moment, note, tag
-from humpgate.tools.report.measurement import measurement_section
+from humpgate.tools.report.measurement import learned_section, measurement_section
 from humpgate.tools.report.operation.alarm_rate import USUAL_LIMIT, alarm_rate_section, rate_words
 from humpgate.tools.report.operation.alarms import alarms_section
 from humpgate.tools.report.operation.commands import commands_section
@@ -34,10 +34,11 @@ def report_page(shift: Shift, verdict: Verdict | None) -> str:
         worst_section(shift),
         retarders_section(shift),
         measurement_section(shift),
+        learned_section(shift),
+        commands_section(shift.given),
         yard_section(shift),
         alarm_rate_section(shift.alarms, shift.running_s),
         alarms_section(shift.alarms),
-        commands_section(shift.given),
         latency_section(shift.timing),
     ]
     style = Markup(Path(__file__).with_name("style.css").read_text(encoding="utf-8"))

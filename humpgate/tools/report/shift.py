@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from humpgate.config.errors import InputError
 from humpgate.config.site import Site
-from humpgate.control.decisions import AlarmChanged, CutResult, Reply, StagesWanted
+from humpgate.control.decisions import AlarmChanged, CutResult, Learned, Reply, StagesWanted
 from humpgate.control.events import Commanded, PlcLink, PlcReport
 from humpgate.service.journal.notes import Performance, Stopped
 from humpgate.service.journal.reader import Entry, Part, Run
@@ -53,6 +53,8 @@ class Shift:
     """Changes of the stage that the PLC reported."""
     alarms: AlarmLog = field(default_factory=AlarmLog)
     given: CommandLog = field(default_factory=CommandLog)
+    learned: dict[str, tuple[Site, str]] = field(default_factory=dict)
+    """The last state of each position."""
     timing: Timing = field(default_factory=Timing)
     remarks: list[str] = field(default_factory=list)
 
@@ -113,7 +115,7 @@ def _read_run(shift: Shift, run: Run) -> None:
             rivals = _rivals_at_start(part)
         if not part.header.continues and part.header.unix_s >= shift.since:
             shift.remarks.append(f"The gateway could not record all that happened before {part.path.name}.")
-        for entry in shift.entries(part, *_RECORDS):
+        for entry in shift.entries(part, Learned, *_RECORDS):
             item, inside = entry.item, shift.since <= entry.unix_s < shift.until
             last_s = max(last_s, entry.unix_s)
             if isinstance(item, CutResult):
@@ -130,6 +132,8 @@ def _read_run(shift: Shift, run: Run) -> None:
                 shift.alarms.note(item, entry.unix_s, site)
             elif isinstance(item, Commanded | Reply) and inside:
                 shift.given.note(item, entry.unix_s)
+            elif isinstance(item, Learned) and inside:
+                shift.learned[item.position] = site, item.state
             elif isinstance(item, Performance) and inside:
                 shift.timing.note(item, entry.unix_s)
             elif isinstance(item, StagesWanted | PlcReport):

@@ -79,6 +79,8 @@ async def test_markup_in_a_cuts_id_is_displayed_as_text(demo):
         await cancel_all([task])
     await expect(demo.page.locator('[data-position="tippler"]')).to_contain_text(MARKUP)
     await expect(demo.page.locator("#results")).to_contain_text("tippler")
+    await expect(demo.page.locator("#learned")).to_contain_text("sensor 1 reads")
+    await expect(demo.page.locator('[data-position="master"] .weigher')).to_be_attached()
     assert await demo.page.locator("img").count() == 0
 
 

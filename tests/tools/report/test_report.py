@@ -179,6 +179,11 @@ def test_it_says_who_did_what_and_what_was_refused(journal):
     assert page.row("2026-03-01 06:00:09") == ["night", "shelved main.air-low for 30 min: leak", "ok"]
 
 
+def test_it_says_in_words_what_a_position_has_learned(journal):
+    page, _ = report(write(journal, simulate(["c1"])))
+    assert re.search(r"Learned.*tippler.*sensor 3 reads \d", page.text)
+
+
 def test_weighing_and_doubt_reach_the_page_and_the_csv(journal):
     page, rows = report(write(journal, [result(10), result(30, weighed=True, exit_sigma_mps=0.02)]))
     assert ["tippler", "2", "–", "1", "0.020", "0.020"] in page.rows

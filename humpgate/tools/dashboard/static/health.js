@@ -17,6 +17,7 @@ export function showSummary(site, live) {
   const permits = site.positions.filter(({ name }) => live.state(name)?.permit).length;
   const permitWords = `${permits} of ${site.positions.length}`;
   const alarms = live.alarms().filter((alarm) => !alarm.shelved_until);
+  const causes = live.get("alarm-groups")?.length ?? 0;
   const flag = alarms.every((alarm) => alarm.acknowledged) ? unusual : alarming;
   show(
     byId("summary"),
@@ -27,7 +28,7 @@ export function showSummary(site, live) {
       figure("Role", role === "commanding" ? role : unusual(role)),
       figure("Standby", standby === "catching-up" ? unusual(standby) : standby),
       figure("Permits", permits === site.positions.length ? permitWords : alarming(permitWords)),
-      figure("Alarms", alarms.length ? flag(`${alarms.length} active`) : "none"),
+      figure("Alarms", causes ? flag(`${causes} active`) : "none"),
     ),
   );
 }

@@ -29,7 +29,7 @@ const PANELS = [
   [showAlarms, ["alarm"]],
   [showLearned, ["positions/"]],
   [showHealth, ["status", "metrics", "positions/"]],
-  [showSummary, ["status", "metrics", "positions/", "alarms"]],
+  [showSummary, ["status", "metrics", "positions/", "alarm"]],
   [() => yard.showStates(), ["positions/", "alarms", "results/", "hump/", "locomotive"]],
   [showCurve, ["curves/"]],
   [showErrors, ["results/"]],
