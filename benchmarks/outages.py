@@ -227,8 +227,8 @@ async def disturb(
 
 
 async def takeover(directory: Path, times: int, seed: int) -> list[Figure]:
-    """An undisturbed pair brakes the same cuts at the same time, and so under the same load."""
-    async with running(directory / "takeover", seed, 2) as yard, running(directory / "calm", seed, 2) as calm:
+    """An undisturbed gateway brakes the same cuts at the same time, and so under the same load."""
+    async with running(directory / "takeover", seed, 2) as yard, running(directory / "calm", seed, 1) as calm:
         done = asyncio.Event()
         figures, _ = await asyncio.gather(
             disturb(yard, times, "takeover", signal.SIGKILL, done), calm.traffic(done, like=yard)

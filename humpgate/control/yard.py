@@ -16,6 +16,7 @@ from humpgate.control.position.control import PositionControl
 from humpgate.control.position.unseen import unseen_result
 
 _HIGHEST_TARGET_MPS = 15
+_LONGEST_PASSAGE_S = 30.0
 
 
 class Yard:
@@ -123,12 +124,14 @@ class Yard:
             return []
         consist = Consist(vehicles_of(self._site, event.wagons, listed=True))
         announcement = Announcement(event.id, consist, dict(event.targets_mps), event.expires_at)
+        # One that another gateway has had for a while may be for a cut that is here already.
+        since = event.t - event.restored * min(_LONGEST_PASSAGE_S, self._site.safety.announcement_ttl_s / 2)
         affected = []
         for name, position in self._positions.items():
             if (earlier := position.queue.find(event.id, rolling=True)) is not None:
                 announcement.grip, announcement.weighed = earlier.grip, earlier.weighed
             if name in event.targets_mps:
-                position.announce(announcement, event.t)
+                position.announce(announcement, since)
                 affected.append(position)
         return affected
 

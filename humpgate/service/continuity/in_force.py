@@ -61,10 +61,20 @@ class CommandsInForce:
         held = [*levels, *self.train.events(t), *self._announced.values()]
         return [replace(event, t=t, restored=True) for event in held]
 
-    def forget(self, t: float) -> list[Commanded]:
-        """Returns the events that make a core forget too."""
+    def make_way(self, t: float, coming: Iterable[Event]) -> list[Commanded]:
+        """The events that let these take the place of what holds now.
+
+        The head of a queue stays as far as it is the same, since a cut that rolls may have taken it.
+        """
         undoing = self.train.forget(t)
-        undoing += [CutWithdrawn(t, cut) for cut in dict.fromkeys(e.id for e in self._announced.values())]
+        wanted: dict[str, list[str]] = defaultdict(list)
+        for announcement in (each for each in coming if isinstance(each, CutAnnounced)):
+            for position in announcement.targets_mps:
+                wanted[position].append(announcement.id)
+        for position, queue in self._queues.items():
+            pairs = itertools.zip_longest(queue, wanted[position])
+            others = itertools.dropwhile(lambda pair: pair[0] == pair[1], pairs)
+            undoing += [CutWithdrawn(t, cut, (position,)) for cut, _ in others if cut is not None]
         for event in self._levels.values():
             lifted: dict[str, Any] = {_SWITCHES[kind]: False for kind in _SWITCHES if type(event) is kind}
             undoing += [replace(event, t=t, **lifted)] if lifted else []

@@ -161,19 +161,23 @@ class Pairing:
             }
             self._recall.distrust(now, reasons)
         for name, cut in self._unfollowed(now).items():
-            self._recall.see_out(now, name, cut)
+            ours = self._health.positions[name]
+            if ours.cut is None and ours.queued > self._its_states[name].queued:
+                self._recall.see_out(now, name, cut)
+            else:
+                self._recall.distrust(now, {name: f"cut {cut} may have been taken for another"})
         self._apart_since = {}
         self.in_step, self._commander, self._its_states = False, None, {}
 
     def _unfollowed(self, now: float) -> dict[str, str]:
-        """By position, a cut that the commander brakes and that we still wait for, as after a late start."""
+        """By position, a cut that the commander brakes and we miss or take for another, as after a late start."""
         apart = [
             (name, theirs.cut)
             for name, theirs in self._its_states.items()
             if theirs.cut is not None
             and (ours := self._health.positions.get(name)) is not None
-            and ours.cut is None
-            and ours.queued > theirs.queued
+            and ours.cut != theirs.cut
+            and ours.queued != theirs.queued
         ]
         self._apart_since = {each: self._apart_since.get(each, now) for each in apart}
         return dict(each for each, since in self._apart_since.items() if now - since > _SAME_SIGHT_S)
@@ -228,10 +232,12 @@ class Pairing:
     def _hear_result(self, said: payloads.Result) -> None:
         """A cut that we did not follow to its end must still leave our queue."""
         now, ours = time.monotonic(), self._health.positions.get(said.position)
-        passed = CutWithdrawn(now, said.cut, (said.position,), restored=True)
-        self._heard_of.follow(passed, [])
-        if not self._speaking.hear(now, said) and said.announced and ours and ours.cut != said.cut:
-            self._emit(passed)
+        self._speaking.hear(now, said)
+        if said.announced:
+            passed = CutWithdrawn(now, said.cut, (said.position,), restored=True)
+            self._heard_of.follow(passed, [])
+            if ours is not None and ours.cut != said.cut:
+                self._emit(passed)
 
     def _hear_standby(self, said: payloads.Status | payloads.Metrics) -> None:
         self._standbys[said.gateway] = (time.monotonic(), said)

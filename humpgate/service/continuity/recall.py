@@ -94,7 +94,9 @@ class Recall:
         held = [e for e in memory.unpacked(t, t) if learning or not isinstance(e, events.LearningRestored)]
         recent = [event for event in self._recent if t - event.t < _IN_TRANSIT_S]
         self.settling.unfit.clear()
-        self._restore(t, memory, t, [*self.in_force.forget(t), *self._past_alarms(t, active=False), *held])
+        self._restore(
+            t, memory, t, [*self.in_force.make_way(t, held), *self._past_alarms(t, active=False), *held]
+        )
         for event in recent:
             if isinstance(event, events.CutAnnounced):
                 event = self.in_force.without_repeats(event, after_a_change=True)

@@ -11,7 +11,7 @@ from humpgate.service import payloads
 # Time for the last words of the gateway before us to arrive.
 GRACE_S = 0.5
 # A gateway that is heard this long after our result has dealt with its own.
-_DEALT_WITH_S = 2.0
+_DEALT_WITH_S = 6.0
 _SAME_EXIT_S = 1.0
 _REMEMBERED_S, _REPLY_REMEMBERED_S = 60.0, 5.0
 _MOST = 5000
@@ -28,25 +28,23 @@ class ResultGate:
         self._held: deque[tuple[float, CutResult | Reply]] = deque(maxlen=_MOST)
         self._heard: deque[_Heard] = deque(maxlen=_MOST)
 
-    def offer(self, t: float, ours: CutResult | Reply, unix_offset_s: float) -> bool:
-        """Hold it until `release`. Returns False if the other gateway has said it already."""
+    def offer(self, t: float, ours: CutResult | Reply, unix_offset_s: float) -> None:
+        """Hold it until `release`, unless the other gateway has said it already."""
         while self._heard and t - self._heard[0].at > _REMEMBERED_S:
             self._heard.popleft()
         for heard in self._heard:
             if _is_same(t, ours, heard, unix_offset_s):
                 self._heard.remove(heard)
-                return False
+                return
         self._held.append((t, ours))
-        return True
 
-    def hear(self, now: float, said: payloads.Result | payloads.Reply, unix_offset_s: float) -> bool:
-        """Take in what another gateway has published. Returns whether we had it too."""
+    def hear(self, now: float, said: payloads.Result | payloads.Reply, unix_offset_s: float) -> None:
+        """Take in what another gateway has published."""
         for entry in self._held:
             if _is_same(*entry, _Heard(now, said), unix_offset_s):
                 self._held.remove(entry)
-                return True
+                return
         self._heard.append(_Heard(now, said))
-        return False
 
     def leave_to_other(self, heard_at: float) -> None:
         """The gateway that has the site's topics was alive at that time."""

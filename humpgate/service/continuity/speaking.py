@@ -28,9 +28,8 @@ class Speaking:
         self._gate.offer(t, ours, time.time() - time.monotonic())
         self.review(time.monotonic())
 
-    def hear(self, now: float, said: payloads.Result | payloads.Reply) -> bool:
-        """Returns whether we had it too."""
-        return self._gate.hear(now, said, time.time() - now)
+    def hear(self, now: float, said: payloads.Result | payloads.Reply) -> None:
+        self._gate.hear(now, said, time.time() - now)
 
     def owner_heard(self, now: float) -> None:
         if self._broker.is_guest():

@@ -320,3 +320,17 @@ def test_a_cut_that_left_unfollowed_just_before_a_takeover_does_not_keep_its_pla
     lives.recall.see_out(scene.yard.now, "tippler", "c1")
     scene.finish()
     assert (scene.permit, scene.state.queued, names(lives)) == (True, 2, [("c1", "lost")])
+
+
+@pytest.mark.parametrize("knew_it", [True, False])
+def test_a_standby_that_catches_up_in_mid_cut_gives_each_cut_its_own_target(knew_it):
+    scene, lives, arrivals = queued()
+    memory, held = lives.recall.remember(scene.yard.now)
+    for name in ("c3",) if knew_it else ("c1", "c2", "c3"):
+        lives.command(events.CutWithdrawn(scene.yard.now, name))
+    body = scene.plant.send(arrivals[0])
+    scene.run_until(lambda: body.s >= 6)
+    lives.recall.adopt(scene.yard.now, memory.holding(held), learning=False)
+    scene.finish()
+    roll(scene, arrivals[1])
+    assert (names(lives), scene.state.queued) == ([("c1", "exited"), ("c2", "exited")], 1)

@@ -48,7 +48,7 @@ def test_a_result_is_left_to_a_commander_that_outlived_it():
     gate.offer(10, result("c1", 10), UNIX_S)
     gate.offer(20, result("c2", 20), UNIX_S)
     gate.offer(20, result("c0", 3, entry_mps=0), UNIX_S)
-    gate.leave_to_other(20.3)
+    gate.leave_to_other(21)
     gate.release()
     assert out == ["c2"]
 
