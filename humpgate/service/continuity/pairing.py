@@ -170,7 +170,7 @@ class Pairing:
         self.in_step, self._commander, self._its_states = False, None, {}
 
     def _unfollowed(self, now: float) -> dict[str, str]:
-        """By position, a cut that the commander brakes and we miss or take for another, as after a late start."""
+        """By position, a cut that the commander brakes and that we miss or take for another."""
         apart = [
             (name, theirs.cut)
             for name, theirs in self._its_states.items()
