@@ -75,9 +75,15 @@ class Queue:
         """The first entry that no cut has taken, in the cheapest reading of all cuts so far."""
         self._moved_at = -math.inf
         self.next_expiry = math.inf
+        self.revision = 0
+        """Counts the changes of what waits."""
 
     def __len__(self) -> int:
         return sum([entry.until == math.inf for entry in self._entries[self._front :]])
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return len(self._settled) > 1
 
     def find(self, cut_id: str, *, rolling: bool = False) -> Announcement | None:
         """One that waits, or that a cut which is not yet done with has taken."""
@@ -145,7 +151,7 @@ class Queue:
 
     def forget_removed(self) -> None:
         """Call it while no cut rolls."""
-        if any(entry.until < math.inf for entry in self._entries):
+        if self._entries and any(entry.until < math.inf for entry in self._entries):
             kept = [entry.until == math.inf for entry in self._entries]
             self._entries = [entry for entry in self._entries if entry.until == math.inf]
             moved = [Reading(cost, sum(kept[:entry]), ()) for cost, entry, _ in self._settled]
@@ -196,4 +202,5 @@ class Queue:
         return [(e, (patience_ends if e is head else math.inf) if at is None else at) for e, at in deadlines]
 
     def _find_next_expiry(self) -> None:
+        self.revision += 1
         self.next_expiry = min([deadline for _, deadline in self._deadlines()], default=math.inf)

@@ -4,10 +4,13 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+from humpgate.control.guard.guard import Zone
 from humpgate.control.model.diagram import Diagram
+from humpgate.control.model.layout import RetarderLayout
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import GRIP, HAND_BRAKE, PULL, SWING_RATE, Motion
 
+_NO_WORK = [0.0] * 17
 _SWING_FORESEEN_S = 6.0
 _HAND_BRAKE_MPS2, _STILL_ROLLING_MPS, _UNLIKELY, _LIKELY = 0.13, 0.7, 0.004, 0.06
 
@@ -55,52 +58,49 @@ class Capacity:
     """The energy that each stage of each retarder would take from a cut, within the weight caps."""
 
     def __init__(self, cut: Cut, motion: Motion) -> None:
-        self._cut, self._motion = cut, motion
+        context, consist = cut.context, cut.consist
         self._state = state = cut.estimator.state
         self._dynamics = dynamics = cut.estimator.dynamics
-        self._diagram = Diagram(cut.consist.axles_m, [state[index] for index in dynamics.friction_index])
-        self._per_axle_metre: list[list[float]] = []
-        self._zones: list[list[tuple[float, float, int]]] = []
-        for index, (valve, own) in enumerate(
-            zip(cut.context.valves, dynamics.parameters.retarders, strict=True)
-        ):
-            retarder, forces, zones = valve.retarder, [], []
-            if motion.x - cut.consist.length_m < retarder.end_m:
+        self._diagram = Diagram(consist.axles_m, [state[index] for index in dynamics.friction_index])
+        self._retarders: list[tuple[RetarderLayout, list[float], list[Zone]]] = []
+        """Each with its deceleration by stage for one axle, and where it is capped."""
+        for index, (valve, own) in enumerate(zip(context.valves, dynamics.parameters.retarders, strict=True)):
+            retarder, rates, zones = valve.retarder, [], []
+            if motion.x - consist.length_m < retarder.end_m and valve.obeys:
                 shoes = state[own.shoes.start : own.shoes.stop]
-                share = state[GRIP] * valve.supply * valve.obeys * sum(shoes) / len(shoes)
-                forces = [0.0] + [
-                    cut.consist.deceleration_per_axle(retarder, stage) * state[gain] * share
-                    for stage, gain in enumerate(own.stages, start=1)
-                ]
+                share = state[GRIP] * valve.supply * sum(shoes) / len(shoes)
+                gains = state[own.stages.start - 1 : own.stages.stop]
+                rates = [rate * gain * share for rate, gain in zip(dynamics.rates[index], gains, strict=True)]
                 # The force follows a change of cap this far behind.
                 behind_m = motion.x + motion.v * retarder.overrun_s
                 zones = [
-                    (a + behind_m, b + behind_m, cap)
-                    for a, b, cap in cut.context.guard.outlook(index, motion.t)
+                    (a + behind_m, b + behind_m, cap) for a, b, cap in context.guard.outlook(index, motion.t)
                 ]
-            self._per_axle_metre.append(forces or [0.0] * len(retarder.forces_kn))
-            self._zones.append(zones)
+            self._retarders.append((retarder, rates, zones))
 
     def overrun_s(self, index: int) -> float:
         """After a release, a retarder takes as much speed as if it held its force this much longer."""
         late_s = self._state[self._dynamics.parameters.retarders[index].release]
-        return max(0.02, self._cut.context.layout.retarders[index].overrun_s + late_s)
+        return max(0.02, self._retarders[index][0].overrun_s + late_s)
 
-    def between(self, index: int, start: float, end: float, speed_mps: float) -> list[float]:
-        """By stage, for one retarder on a stretch that is passed at about this speed."""
-        retarder = self._cut.context.layout.retarders[index]
-        forces = self._per_axle_metre[index]
-        if end <= max(start, retarder.start_m) or start >= retarder.end_m + self._cut.consist.length_m:
-            return [0.0] * len(forces)
-        law, zones = self._dynamics.friction(self._state, speed_mps), self._zones[index]
-        if not zones:
-            axle_metres = self._diagram.between(retarder, start, end) * law
-            return [force * axle_metres for force in forces]
-        edges = sorted({start, end, *(edge for zone in zones for edge in zone[:2] if start < edge < end)})
-        work = [0.0] * len(forces)
-        for low, high in pairwise(edges):
-            cap = min([cap for a, b, cap in zones if a <= low and high <= b], default=retarder.top_stage)
-            axle_metres = self._diagram.between(retarder, low, high) * law
-            for stage in range(1, len(work)):
-                work[stage] += forces[stage if stage < cap else cap] * axle_metres
-        return work
+    def between(self, start: float, end: float, speed_mps: float) -> list[list[float]]:
+        """By retarder and stage, on a stretch that is passed at about this speed."""
+        law, works = self._dynamics.friction(self._state, speed_mps), []
+        for retarder, rates, zones in self._retarders:
+            if not rates or end <= start or end <= retarder.start_m:
+                works.append(_NO_WORK)
+            elif not zones:
+                axle_metres = self._diagram.between(retarder, start, end) * law
+                works.append([rate * axle_metres for rate in rates])
+            else:
+                edges = sorted(
+                    {start, end, *[edge for zone in zones for edge in zone[:2] if start < edge < end]}
+                )
+                work = [0.0] * len(rates)
+                for low, high in pairwise(edges):
+                    cap = min([cap for a, b, cap in zones if a <= low and high <= b], default=len(rates))
+                    axle_metres = self._diagram.between(retarder, low, high) * law
+                    for stage in range(1, len(work)):
+                        work[stage] += rates[stage if stage < cap else cap] * axle_metres
+                works.append(work)
+        return works

@@ -5,6 +5,7 @@ that of the least load which may be in the retarder before the force can fall.
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from statistics import median_low
 
@@ -22,7 +23,7 @@ from humpgate.control.model.valves import Valve
 Zone = tuple[float, float, int]
 """From and to how many metres further on a retarder is capped, and at which stage."""
 
-_RADAR_WINDOW_S, _LOOK_AGAIN_S, _SAME_CUT_S = 0.24, 0.1, 1.5
+_RADAR_WINDOW_S, _LOOK_AGAIN_S, _SAME_CUT_S = 0.19, 0.4, 1.5
 _RADAR_DIFFERENCE, _DIFFERENCE_MPS = 0.003, 0.035
 """Of one speed against another of the same cut."""
 
@@ -35,17 +36,20 @@ def empty_axle_t(site: Site) -> float:
 class Guard:
     def __init__(self, site: Site, name: str, valves: Sequence[Valve]) -> None:
         self._layout = layout = Layout.of(site, name)
-        self._valves, self._ratio = valves, site.safety.max_force_ratio
+        self._valves = valves
         weigher, rules = (
             site.positions[name].weigher,
             Rules(name, empty_axle_t(site), site.safety.list_margin),
         )
         self.census = Census(layout, rules, weigher.error if weigher else 0.0, site.safety.announcement_ttl_s)
+        self._bearing_t = [
+            limits.bearing_loads_t(retarder, site.safety.max_force_ratio) for retarder in layout.retarders
+        ]
         self._empty_caps = [self._cap(index, rules.empty_axle_t) for index in range(len(valves))]
         self._tops = [retarder.top_stage for retarder in layout.retarders]
         self.is_needed = self._empty_caps != self._tops or weigher is not None
         """False where the lightest wagon bears every stage. It need then be told nothing."""
-        self._lowest_caps = self._empty_caps
+        self._lowest_caps = self._known_caps = self._empty_caps
         self._samples: list[float] = []
         self._window_at, self._radar_was_idle, self._weigher_was_silent = 0.0, False, True
 
@@ -60,7 +64,7 @@ class Guard:
         if not self._samples:
             self._window_at = at
         self._samples.append(speed_mps)
-        if at - self._window_at >= _RADAR_WINDOW_S - 0.05 or self._radar_was_idle:
+        if at - self._window_at >= _RADAR_WINDOW_S or self._radar_was_idle:
             middle = (at + self._window_at) / 2 - self._layout.radar_lag_s
             cut = self.census.on_radar(middle, was_idle=self._radar_was_idle)
             if cut is not None and not self._radar_was_idle:
@@ -97,7 +101,8 @@ class Guard:
                 for from_m, to_m, cap, speed_mps in self._zones(index, now):
                     if cap < stage and to_m >= 0:
                         if from_m <= 0:
-                            allowed[index], due = min(allowed[index], cap), min(due, now + _LOOK_AGAIN_S)
+                            allowed[index] = min(allowed[index], cap)
+                            due = min(due, now + min(_LOOK_AGAIN_S, 0.05 + to_m / max(speed_mps, 0.1)))
                         else:
                             due = min(due, now + max(0.005, from_m / (speed_mps + limits.SHUNTING_MPS2)))
         if not self._weigher_was_silent and any(cut.weighed and not cut.counted for cut in self.census.cuts):
@@ -124,9 +129,10 @@ class Guard:
         if census.stale or silent != self._weigher_was_silent:
             self._weigher_was_silent = silent
             census.find_loads(now)
-        loads_t = [load.axle_t for cut in census.cuts for load in cut.loads]
-        caps = [self._cap(index, min(loads_t, default=math.inf)) for index in range(len(self._tops))]
-        self._lowest_caps = caps if census.accounts_for_all else list(map(min, caps, self._empty_caps))
+            lightest_t = min([load.axle_t for cut in census.cuts for load in cut.loads], default=math.inf)
+            self._known_caps = [self._cap(index, lightest_t) for index in range(len(self._tops))]
+        known = self._known_caps
+        self._lowest_caps = known if census.accounts_for_all else list(map(min, known, self._empty_caps))
 
     def _zones(self, index: int, now: float) -> Iterator[tuple[float, float, int, float]]:
         """As `Zone`, with the highest speed at which it comes."""
@@ -136,14 +142,19 @@ class Guard:
         for cut in self.census.cuts:
             (least_m, most_m), fast_mps = cut.travel.since_reading(now), cut.travel.fastest(now + 1)
             near_m = retarder.start_m - limits.CLEARANCE_M - most_m - fast_mps * limits.fall_s(retarder)
-            far_m, proven_t = retarder.end_m + limits.CLEARANCE_M - least_m, cut.proven_axle_t(index)
+            # A higher stage reaches the valves only after the dead time.
+            left_m = cut.travel.since_reading(now + retarder.dead_s / 2)[0]
+            far_m, proven_t = (
+                retarder.end_m + limits.CLEARANCE_M - min(left_m, least_m + 1),
+                cut.proven_axle_t(index),
+            )
             for mark, front_m, rear_m, axle_t, weighed in cut.loads:
                 cap = self._cap(index, axle_t if weighed else max(axle_t, proven_t))
                 if cap < retarder.top_stage:
                     yield near_m - mark.most_m + front_m, far_m - mark.least_m + rear_m, cap, fast_mps
 
     def _cap(self, index: int, axle_t: float) -> int:
-        return limits.highest_stage(self._layout.retarders[index], axle_t, self._ratio)
+        return bisect_right(self._bearing_t[index], axle_t)
 
     def _read(self, cut: BoundedCut, at: float, speed_mps: float, error: float, difference: float) -> None:
         travel, layout, before = cut.travel, self._layout, cut.travel.at

@@ -1,5 +1,7 @@
 """Everything that the guard takes for granted, and the cap for an axle of a given load."""
 
+from bisect import bisect_right
+
 from humpgate.control.model.consist import GRAVITY
 from humpgate.control.model.layout import RetarderLayout
 
@@ -29,10 +31,16 @@ WORST_FRICTION, WORST_SHOES = 0.7, 0.55
 higher stage than it can bear, but no more real force."""
 
 
+def bearing_loads_t(retarder: RetarderLayout, max_force_ratio: float) -> list[float]:
+    """The least axle load that bears each stage, from stage 1. A weight-type retarder may cap itself."""
+    harmless = retarder.ceiling_ratio <= max_force_ratio
+    return [
+        0.0 if harmless else force_kn / (max_force_ratio * GRAVITY) for force_kn in retarder.forces_kn[1:]
+    ]
+
+
 def highest_stage(retarder: RetarderLayout, axle_t: float, max_force_ratio: float) -> int:
-    if retarder.ceiling_ratio <= max_force_ratio:
-        return retarder.top_stage
-    return sum([force <= max_force_ratio * axle_t * GRAVITY for force in retarder.forces_kn]) - 1
+    return bisect_right(bearing_loads_t(retarder, max_force_ratio), axle_t)
 
 
 def fall_s(retarder: RetarderLayout) -> float:

@@ -21,7 +21,7 @@ from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.measurements import Pulse
 from humpgate.control.tracking.tracker import Tracker
 
-_REVIEW_S, _EARLY_REVIEW_S = 0.3, 0.1
+_REVIEW_S, _EARLY_REVIEW_S = 0.42, 0.15
 """How often rolling cuts are reviewed and traced."""
 _OLDEST_MEASUREMENT_S = 10.0
 _FASTEST_MPS = 20.0
@@ -264,7 +264,8 @@ class PositionControl:
     def _publish(self, now: float) -> None:
         self._state_may_differ = False
         context, alarms = self.context, self._alarms
-        held_by = alarms.blocking(context.name, context.config.plc, "")
+        subjects = (context.name, context.config.plc, "")
+        held_by = alarms.blocking(*subjects) if any(map(alarms.blocks, subjects)) else ()
         if not CONDUCT[self._mode].decides:
             held_by += (self._mode,)
         if not self._sensors.can_measure:

@@ -14,7 +14,8 @@ class StateReports:
         self._position = position
         self._sensors = sensors
         self._out = out
-        self._state: PositionState | None = None
+        self._facts: object = None
+        self._permit: bool | None = None
         self._trace_due = -math.inf
 
     def publish(
@@ -29,24 +30,36 @@ class StateReports:
         permit = not held_by
         rolling = [cut for cut in cuts if not cut.reported or cut.phase == "stopped"]
         cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
-        state = PositionState(
-            position=self._position,
-            mode=mode,
-            permit=permit,
-            stages=stages,
-            cut=cut.id if cut else None,
-            target_mps=cut.target_mps if cut else None,
-            ds2_fresh=self._sensors.ds2_fresh,
-            radar_fresh=self._sensors.radar_fresh,
-            queued=queued,
-            weigher_fresh=self._sensors.weigher_fresh,
-            held_by=held_by,
+        sensors, present = self._sensors, (cut.id, cut.target_mps) if cut else (None, None)
+        facts = (
+            mode,
+            held_by,
+            stages,
+            present,
+            sensors.ds2_fresh,
+            sensors.radar_fresh,
+            sensors.weigher_fresh,
+            queued,
         )
-        if self._state is None or permit != self._state.permit:
-            self._out.append(PermitWanted(self._position, permit))
-        if state != self._state:
-            self._state = state
-            self._out.append(state)
+        if facts != self._facts:
+            self._facts = facts
+            if permit != self._permit:
+                self._permit = permit
+                self._out.append(PermitWanted(self._position, permit))
+            fresh = (sensors.ds2_fresh, sensors.radar_fresh)
+            self._out.append(
+                PositionState(
+                    self._position,
+                    mode,
+                    permit,
+                    stages,
+                    *present,
+                    *fresh,
+                    queued,
+                    weigher_fresh=sensors.weigher_fresh,
+                    held_by=held_by,
+                )
+            )
         if now >= self._trace_due:
             self._trace_due = now + _SHORTEST_TRACE_S
             self._out += [self._trace(each, stages, now) for each in rolling if len(each.measurements) > 1]

@@ -20,7 +20,7 @@ from humpgate.control.tracking.recognition import axle_at
 _WARNED_GRIP, _UNLISTED_GRIP = 0.2, 0.5
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
 _ASTRAY_M = 4.0
-_RADAR_WINDOW_S, _WILD_SAMPLE = 0.18, 4.0
+_RADAR_WINDOW_S, _WILD_SAMPLE = 0.17, 4.0
 _MOST_MEASUREMENTS_KEPT = 4000
 
 
@@ -143,7 +143,7 @@ class Cut:
         self.add(Speed(at, speed_mps, len(kept)))
 
     def add(self, measurement: Measurement) -> None:
-        if len(self._samples) > 2:
+        if len(self._samples) > 4:
             self.catch_up()
         if len(self.measurements) < _MOST_MEASUREMENTS_KEPT:
             self.measurements.append(measurement)

@@ -21,8 +21,8 @@ PULL, GRIP, SWING_RATE, SWING, HAND_BRAKE, ODD_GRIP, EXIT = range(6, 13)
 
 WANDER_CORRELATION_S = 0.3
 SWING_DAMPING = 0.06
-STEP_S = 0.3
-_SETTLED_S = 1.0
+STEP_S = 0.45
+_SETTLED_S = 0.6
 """Beyond three times its delay, no change of force is still under way."""
 
 
@@ -58,6 +58,11 @@ class Dynamics:
         self.parameters = parameters = Parameters.of(layout)
         self.friction_index = [parameters.size + bogie for bogie in consist.bogie_of_axle]
         """For each axle, where the state holds its friction."""
+        self.rates = [
+            [consist.deceleration_per_axle(retarder, stage) for stage in range(len(retarder.forces_kn))]
+            for retarder in layout.retarders
+        ]
+        """By retarder and stage, what one axle takes off the whole cut at the nameplate's force."""
 
     def friction(self, state: list[float], speed_mps: float) -> float:
         parameters = self.parameters

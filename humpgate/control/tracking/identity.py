@@ -167,6 +167,8 @@ def is_weighed(cut: Cut) -> bool:
 
 def load_mismatch(cut: Cut, listed: Consist) -> float:
     """The greatest logarithm of a weighed wagon's axle load over the listed one, or the inverse."""
+    if not cut.loads_t:
+        return 0.0
     pairs = zip(_by_wagon(cut), listed.vehicles, strict=False)
     ratios = [median(loads_t) * len(each.build.axles_m) / each.mass_t for loads_t, each in pairs if loads_t]
     return max([abs(math.log(ratio)) for ratio in ratios], default=0.0)
@@ -189,7 +191,7 @@ def is_too_light(cut: Cut) -> bool:
 
 
 def is_as_listed(cut: Cut) -> bool:
-    return _alike(cut.consist, cut.expected, 2 * TOLERANCE_M)
+    return cut.consist.axles_m == cut.expected.axles_m or _alike(cut.consist, cut.expected, 2 * TOLERANCE_M)
 
 
 def lengthen(cut: Cut) -> None:

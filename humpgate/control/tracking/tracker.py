@@ -19,6 +19,7 @@ _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _NEXT_PULSE_WITHIN_M = 7.0
 _WEIGHED_AHEAD_S = 20.0
+_USUAL_GRIP = (0.65, 1.5)
 _KEPT_READINGS = 3.9
 """Readings of the queue that cost more than the cheapest by this are given up."""
 
@@ -39,6 +40,7 @@ class Tracker:
         self._context = context
         self._unsettled: list[Cut] = []
         """Those that the queue is not yet done with."""
+        self._evidence: object = None
         self._next: Announcement | None = None
         self._weighings: deque[tuple[float, float]] = deque(maxlen=500)
         self._count = self._backwards = 0
@@ -136,6 +138,15 @@ class Tracker:
 
     def identify(self) -> None:
         """Give each cut the announcement that it has in the cheapest reading of the queue."""
+        # Only news of a cut's wagons, or of odd braking, can change the reading.
+        evidence: list[object] = [self.queue.revision]
+        evidence += [
+            (c.estimator, c.phase, c.came_at, c.tail_seen, c.loads_t, c.fusion.measured_at * self._is_odd(c))
+            for c in self._unsettled
+        ]
+        if evidence == self._evidence:
+            return
+        self._evidence = evidence
         confirmed = [cut for cut in self._unsettled if cut.confirmed]
         reading = self.queue.read([identity.Witness(cut, self.oil_suspected) for cut in confirmed])[0]
         self._next = self.queue.next_after(reading)
@@ -182,6 +193,9 @@ class Tracker:
                 self.drop(twin)
         cut.phase = LIFE[cut.phase]["proved"]
         self.identify()
+
+    def _is_odd(self, cut: Cut) -> bool:
+        return self.queue.is_in_doubt or not _USUAL_GRIP[0] < cut.grip.ratio < _USUAL_GRIP[1]
 
     def _explain_occupancy(self, now: float, *, entry_seen: bool) -> None:
         start_m, end_m = self._context.layout.start_m, self._context.layout.end_m
