@@ -16,6 +16,7 @@ MAX_QUEUED = 1000
 WRONG_LIST = 4.5
 """Costs are negative logarithms of chances. A `misfit` is at most a little more than this one."""
 _STRANGER, _NOTHING_ANNOUNCED, _NEVER_CAME = 6.0, 3.0, (0.0, 4.0, 6.0, 8.0)
+_MISCOUNTED = 1.0
 _MOST_READINGS = 8
 
 
@@ -140,7 +141,9 @@ class Queue:
     def lose_count(self, now: float) -> None:
         """One more cut may have passed than was counted."""
         further = [
-            Reading(cost, entry + 1, ()) for cost, entry, _ in self._settled if entry < len(self._entries)
+            Reading(cost + _MISCOUNTED, entry + 1, ())
+            for cost, entry, _ in self._settled
+            if entry < len(self._entries)
         ]
         self._keep(sorted([*self._settled, *further], key=lambda reading: reading.cost), now)
 

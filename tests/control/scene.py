@@ -113,6 +113,20 @@ class Scene:
         return {alarm.kind: alarm for alarm in latest.values() if alarm.active}
 
 
+def watch_force_ratio(scene):
+    """Collects nameplate force over axle weight, for every axle in a retarder at every event."""
+    ratios = []
+
+    def look(*_):
+        for retarder in scene.position.retarders:
+            force_kn = (0, *retarder.build.force_kn_per_axle)[retarder.stage]
+            for body, axles in scene.position.axles_inside(retarder):
+                ratios.extend(force_kn / body.axle_weights_kn[axle] for axle in axles)
+
+    scene.yard.observers.append(look)
+    return ratios
+
+
 def rms(errors):
     errors = list(errors)
     return (sum(error**2 for error in errors) / len(errors)) ** 0.5

@@ -7,22 +7,8 @@ from humpgate.control.core import build_core
 from humpgate.simulators.plant.motion import Body
 from humpgate.simulators.plant.profile import Profile
 from humpgate.simulators.virtual import VirtualYard
-from tests.control.scene import Scene, rms, wagons
+from tests.control.scene import Scene, rms, wagons, watch_force_ratio
 from tests.support import ore_yard
-
-
-def watch_force_ratio(scene):
-    """Collects nameplate force over axle weight, for every axle in a retarder at every event."""
-    ratios = []
-
-    def look(*_):
-        for retarder in scene.position.retarders:
-            force_kn = (0, *retarder.build.force_kn_per_axle)[retarder.stage]
-            for body, axles in scene.position.axles_inside(retarder):
-                ratios.extend(force_kn / body.axle_weights_kn[axle] for axle in axles)
-
-    scene.yard.observers.append(look)
-    return ratios
 
 
 @pytest.mark.parametrize("controller", ["predictive", "delta-v", "relay"])

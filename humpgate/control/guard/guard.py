@@ -24,6 +24,7 @@ Zone = tuple[float, float, int]
 """From and to how many metres further on a retarder is capped, and at which stage."""
 
 _RADAR_WINDOW_S, _LOOK_AGAIN_S, _SAME_CUT_S = 0.19, 0.4, 1.5
+_WORTH_RISING_S = 0.4
 _RADAR_DIFFERENCE, _DIFFERENCE_MPS = 0.003, 0.035
 """Of one speed against another of the same cut."""
 
@@ -100,7 +101,8 @@ class Guard:
             if stage > self._lowest_caps[index]:
                 for from_m, to_m, cap, speed_mps in self._zones(index, now):
                     if cap < stage and to_m >= 0:
-                        if from_m <= 0:
+                        # A stage that would have to go again before it has come is not worth giving.
+                        if from_m <= speed_mps * _WORTH_RISING_S * (self._valves[index].stage <= cap):
                             allowed[index] = min(allowed[index], cap)
                             due = min(due, now + min(_LOOK_AGAIN_S, 0.05 + to_m / max(speed_mps, 0.1)))
                         else:

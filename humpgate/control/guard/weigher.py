@@ -8,6 +8,7 @@ from humpgate.control.guard import limits
 _PLAUSIBLE_T = (1.0, 45.0)
 _GAP_S = 1.0
 """After a longer silence, axles may have gone unreported whatever the weigher then says."""
+_ENOUGH_READINGS = 6
 _SUSPECT, _STUCK = 0.03, 1e-4
 """Chances that a sound weigher gives so many equal readings in a row."""
 
@@ -60,7 +61,7 @@ class WeigherWatch:
     def _chance_of_run(self) -> float:
         # Where readings have no noise, equal wagons give equal readings for any length of time.
         repeating = self._repeats / self._readings
-        return 1.0 if repeating >= 0.5 else float(repeating**self._run)
+        return 1.0 if repeating >= 0.5 or self._readings < _ENOUGH_READINGS else float(repeating**self._run)
 
     def _hear(self, at: float, now: float) -> None:
         if at - self.heard > _GAP_S:

@@ -45,6 +45,11 @@ class Valve:
         """The valves were seen to move at `t`, so the dead time is over."""
         self.order(stage, t - self.retarder.dead_s)
 
+    def disown(self, stage: int, since: float) -> None:
+        """The valves have stayed at this stage since then, whatever was ordered."""
+        self.changes = [self.changes[0], *(change for change in self.changes[1:] if change.ordered < since)]
+        self.observe(stage, since)
+
     def set_supply(self, share: float, t: float) -> None:
         if abs(share - self.supply) > _NOTICEABLE_SUPPLY:
             self.supply = share

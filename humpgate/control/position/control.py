@@ -210,6 +210,11 @@ class PositionControl:
     def _review(self, now: float) -> None:
         tracker, census = self._tracker, self._guard.census
         due = min(self._sensors.review(now), self.retarders.review(now))
+        if self.retarders.past_has_changed:
+            self.retarders.past_has_changed = False
+            for cut in tracker.cuts:
+                if not cut.reported:
+                    cut.explain(cut.consist)
         if self._sensors.ds2_fresh is False:
             self._lose_pulses()
         if self._guard.is_needed:

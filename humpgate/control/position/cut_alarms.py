@@ -44,7 +44,7 @@ class CutAlarms:
             if _catches_up(leader, follower, now):
                 self._caused[follower].add("catch-up")
         for kind, culprits in (
-            ("catch-up", [cut.id for cut in cuts if "catch-up" in self._caused[cut]]),
+            ("catch-up", [cut.id for cut in cuts if "catch-up" in self._caused[cut] and cut.left_at is None]),
             ("cut-stopped", [cut.id for cut in cuts if cut.phase in ("overdue", "stopped")]),
         ):
             self._alarms.update(kind, self._position, bool(culprits), f"cut {', '.join(culprits)}")

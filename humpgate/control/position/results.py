@@ -14,6 +14,7 @@ from humpgate.control.tracking.grip import force_ratios
 from humpgate.control.tracking.measurements import Edge
 
 _UNFOLLOWED_SIGMA_MPS = 0.15
+_STEADY_CHANGES = 10
 _MOST_STRAYS, _MOST_UPSETS = 0.2, 2
 
 
@@ -107,7 +108,9 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
         and cut.fusion.upsets <= _MOST_UPSETS
         and estimator.has_exited
     )
-    unjudged = () if timed and braking.commanded else learning.parameters.timings
+    unjudged = [] if timed and braking.commanded else [*learning.parameters.timings]
+    if braking.stage_changes > _STEADY_CHANGES:  # the valves' errors would pass for the radar's
+        unjudged += learning.parameters.angles
     if learning.consider(estimator.mean, covariance, estimator.angle_lean, fitted=fitted, but=unjudged):
         pull = learning.parameters.pull
         for name, own, others, usual, counts in (

@@ -25,6 +25,8 @@ class RetarderHealth:
         count = len(context.valves)
         self.actual: Sequence[int | None] = [None] * count
         self._faults: Sequence[bool] = [False] * count
+        self.past_has_changed = False
+        """A valve turned out not to have done what was believed. Whoever acts on that resets it."""
         self._air_share = 1.0
         self._commanded: list[int | None] = [None] * count
         self._differs_since = [math.inf] * count
@@ -85,7 +87,8 @@ class RetarderHealth:
                     due = min(due, deadline)
                 else:
                     self._stuck[index] = True
-                    valve.observe(actual, now)
+                    valve.disown(actual, self._differs_since[index])
+                    self.past_has_changed = True
                     self._refresh(now)
         return due
 

@@ -17,7 +17,7 @@ from humpgate.control.tracking.life_cycle import WITH_RESULT, Phase
 from humpgate.control.tracking.measurements import Edge, Measurement, Pulse, Speed
 from humpgate.control.tracking.recognition import axle_at
 
-_WARNED_GRIP, _UNLISTED_GRIP = 0.2, 0.5
+_WARNED_GRIP, _UNLISTED_GRIP = 0.2, 0.9
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
 _ASTRAY_M = 4.0
 _RADAR_WINDOW_S, _WILD_SAMPLE = 0.17, 4.0

@@ -25,7 +25,7 @@ from humpgate.control.tracking.recognition import (
 _WEIGHED_DOUBT, _BRAKED_DOUBT = 0.1, 0.2
 """Relative deviations of a true list from what the weigher, or the braking, shows."""
 _WORTH_REWEIGHING, _OTHER_LOAD = 0.15, 0.35
-_OIL_COSTS, _UNEXAMINED = 2.0, 2.5
+_OIL_COSTS, _UNEXAMINED = 1.2, 2.5
 _HEAVIEST_AXLE_T = 27.0
 _WEIGHED_WITHIN_M, _RADAR_PICKUP_M = 1.5, 9.0
 

@@ -30,7 +30,7 @@ LIFE: dict[Phase, dict[Sign, Phase]] = {
         "vanished": "gone",
         "faded": "dismissed",
     },
-    "stopped": {"vanished": "gone"},
+    "stopped": {"out": "reported", "vanished": "gone"},
     "left": {"moving": "rolling", "stood": "stopped", "settled": "reported", "vanished": "gone"},
     "reported": {"vanished": "gone"},
 }

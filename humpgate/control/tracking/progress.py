@@ -95,7 +95,7 @@ def _leave(cut: Cut, motion: Motion, tracker: Tracker, unmeasured_s: float) -> S
             return "vanished"
         if still_there or may_be_longer:
             return "vanished" if unmeasured_s > _GIVE_UP_S else "silent" if unmeasured_s > _SILENT_S else None
-        if cut.phase in ("rolling", "overdue"):
+        if cut.phase != "left":
             return "out"
     # A pulse after the exit measures the exit speed, so one that comes soon is worth waiting for.
     last_pulse_m = layout.sensors_m[-1] + cut.consist.length_m if layout.sensors_m else 0.0
