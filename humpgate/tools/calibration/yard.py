@@ -88,7 +88,7 @@ def lessons(knowledge: Knowledge) -> Iterator[Lesson]:
     yield Lesson("resistance on the tracks", 100 * tracks.share.value, margin, "% of that on the slope")
     for name, extra in tracks.extras.items():
         if extra.lessons:
-            what = f"fall of track {name}, from {extra.lessons} cuts"
+            what = f"fall of track {name} (cuts: {extra.lessons})"
             yield Lesson(what, -extra.value, _Z_95 * math.sqrt(extra.variance), "‰ over the site file's")
     yield Lesson("exit error that the plan allows for", knowledge.exit_sigma_mps, None, "m/s (one deviation)")
 

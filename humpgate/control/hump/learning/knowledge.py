@@ -20,7 +20,7 @@ LEARNED_KEY = "hump.yard"
 """No position can have a dot in its name."""
 _FIRST_MISS_MPS, _MISS_SHARE = 0.05, 0.02
 _OUT_OF_REACH_MPS = 0.25
-_STORE_EVERY = 20
+_STORE_EVERY = 5
 _FIRST_GRIP, _FIRST_GRIP_WEIGHT, _MOST_GRIP_WEIGHT = 0.95, 2.0, 60.0
 _GRIP_RANGE = (0.3, 1.6)
 
