@@ -34,7 +34,7 @@ def test_bad_input_exits_2_without_a_traceback(arguments):
 
 
 def test_the_study_compares_the_methods_on_a_users_own_hump(tmp_path):
-    text = SITE.read_text().replace("[hump.traffic]", "[hump.traffic]\nwagons = 14\n")
+    text = SITE.read_text().replace("[hump.traffic]", "[hump.traffic]\nwagons = 10\n")
     text = text[: text.index("[locomotive]")] + text[text.index("[hump]\n") :]
     (tmp_path / "site.toml").write_text(text)
     done = humpgate("study", "humping", "--site", tmp_path / "site.toml", "--trains", 1, "--json")

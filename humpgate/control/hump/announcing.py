@@ -1,6 +1,6 @@
 """Tells the positions which cuts are coming, in order, and keeps their targets up to date."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from humpgate.control.events import CutAnnounced, CutWithdrawn
 from humpgate.control.hump.following import FollowedCut
@@ -27,8 +27,11 @@ def announce(t: float, train: Train) -> list[CutAnnounced]:
     return events
 
 
-def withdraw(t: float, cuts: Iterable[FollowedCut]) -> list[CutWithdrawn]:
-    announced = [cut for cut in cuts if cut.announced_mps is not None]
+def withdraw(
+    t: float, cuts: Iterable[FollowedCut], only: Collection[str] | None = None
+) -> list[CutWithdrawn]:
+    """From every position, or `only` from these."""
+    announced = [cut for cut in cuts if cut.announced_mps is not None and (only is None or only)]
     for cut in announced:
         cut.announced_mps = None
-    return [CutWithdrawn(t, cut.id) for cut in announced]
+    return [CutWithdrawn(t, cut.id, tuple(sorted(only or ()))) for cut in announced]

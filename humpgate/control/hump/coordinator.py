@@ -244,10 +244,14 @@ class Coordinator:
             self._interlocking.routes_beyond(switch),
             key=lambda each: (not ledgers[each.track].blocked, ledgers[each.track].room.free_m),
         )
-        self._out += withdraw(t, train.cuts[train.cuts.index(cut) :])
+        old, new = ({stop.name for stop in each.stops} for each in (cut.route, route))
+        self._out += withdraw(t, [cut], old - new) + withdraw(
+            t, train.cuts[train.cuts.index(cut) + 1 :], new - old
+        )
         ledgers[cut.route.track].recall(cut.id)
         was_braked = cut.braked
         cut.reroute(route, switch)
+        cut.announced_mps = None
         planning.share_out_room(t, train.rolling)
         if was_braked and cut.braked:
             self._send(t, cut)

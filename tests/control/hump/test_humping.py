@@ -65,10 +65,16 @@ def test_planning_never_shares_a_wake_with_a_brake_command():
     step = planning.step
     planning.step = lambda t, **options: (planned_at.append(t), step(t, **options))[1]
 
-    def note(event, decisions):
+    # A command that follows from the new plan's targets is no clash, so those of the wake itself are kept.
+    positions, woken = loop.yard.core._yard, []
+    handle = positions.handle
+    positions.handle = lambda e: (said := handle(e), woken.extend(said * isinstance(e, Wake)))[0]
+
+    def note(event, _):
         if planned_at:
-            clashes.append(not isinstance(event, Wake) or any(isinstance(d, StagesWanted) for d in decisions))
-            planned_at.clear()
+            clashes.append(not isinstance(event, Wake) or any(isinstance(d, StagesWanted) for d in woken))
+        planned_at.clear()
+        woken.clear()
 
     loop.yard.observers.append(note)
     loop.start("t", MIXED)

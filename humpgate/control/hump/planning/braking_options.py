@@ -38,8 +38,10 @@ _LAST_RESORT_SHARE = 0.55
 """Of the margin against stalling, kept when the cut would else run into the one ahead."""
 _USABLE_CAPACITY, _GRIP_SIGMA = 0.85, 0.16
 """The rest is for wheels that grip badly."""
-_HARD_COUPLING_M = 0.4
-"""The shortfall of energy height that is as bad as one."""
+_POOR_GRIP_SHARE = 0.65
+"""Of the margin, for a good runner's grip."""
+_HARD_COUPLING_M = 1.5
+"""The shortfall of energy height that is as bad as one for lack of force, which is very hard."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,6 +148,9 @@ class BrakingOptions:
         )
         capacity = zone.capacity_m * (1 - done_before) * run.growth[at]
         braked = np.clip(braked, 0, capacity)
+        # The cut that comes soonest also grips badly. A long one has good wheels among its bad ones.
+        poorest = max(0.3, 1 - _POOR_GRIP_SHARE * sigmas * _GRIP_SIGMA * (1 + self._course.wagons**-0.5) / 2)
+        braked[GOOD_RUNNER] = np.minimum(braked[GOOD_RUNNER], poorest * capacity)
         earliness = np.interp(braked, _LOADS * zone.gentle_m * run.growth[at], _EARLINESS)
         earliness[OVERBRAKED] += sigmas * _EARLINESS_SIGMA
         shape = np.clip(done + earliness[:, :, None] * (4 * done * (1 - done)), 0, 1)
