@@ -4,6 +4,7 @@ import json
 import pytest
 
 from humpgate.service import cut_file
+from humpgate.service.continuity.recall import Recall
 from tests.control.hump.support import CUTS, SITE, hump_site
 from tests.support import ORE_YARD, eventually, humpgate
 
@@ -50,7 +51,10 @@ async def test_saving_the_cut_file_again_corrects_the_train_unless_it_is_unsound
     monkeypatch.setattr(cut_file, "LOOK_EVERY_S", 0.01)
     path, header, events = tmp_path / "train 7.csv", "cut,track,wagon_type,mass_t\n", []
     path.write_text(header + "1,3,tank,30\n")
-    task = asyncio.create_task(cut_file.CutFile(path, hump_site()).follow(events.append))
+    site = hump_site()
+    task = asyncio.create_task(
+        cut_file.CutFile(path, site).follow(events.append, Recall(site, events.append))
+    )
     await eventually(lambda: events)
     path.write_text(header + "1,333,tank,30\n")
     await asyncio.sleep(0.2)
