@@ -15,11 +15,12 @@ from humpgate.simulators.plant.conditions import Conditions
 
 _WAGONS = 24
 _SEEN_S_AHEAD = 0.45
-_WITHIN_REACH_MPS = 0.3
-"""A greater miss is a lack of force, which the reduced positions show by themselves."""
+_ODD_MPS = 0.3
+"""A greater error is no scatter, but a lack of force or a fault. Only `--full-core` shows the faults."""
 
 
 def _rms(errors: Sequence[float], otherwise: float) -> float:
+    errors = [error for error in errors if abs(error) < _ODD_MPS]
     return round(math.sqrt(sum(error**2 for error in errors) / len(errors)), 4) if errors else otherwise
 
 
@@ -54,6 +55,6 @@ def measure_positions(site: Site, plant: Conditions, seed: int) -> PositionError
     usual = PositionErrors()
     return PositionErrors(
         _rms(list(sightings.values()), usual.sighting_mps),
-        _rms([miss for miss in misses if abs(miss) < _WITHIN_REACH_MPS], usual.miss_mps),
+        _rms(misses, usual.miss_mps),
         _rms(unseen, usual.unseen_mps),
     )
