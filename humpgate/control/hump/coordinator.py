@@ -193,6 +193,8 @@ class Coordinator:
         if sighting.place_m + _SIGHTING_LEAD_S * sighting.speed_mps < stop.start_m:
             return
         planning = self.planning
+        if index and not cut.could_be(sighting):
+            return
         if not cut.entered and sighting.place_m < cut.course.separation_m - _STILL_COUPLED_M:
             self.train.place(cut, sighting)
             return

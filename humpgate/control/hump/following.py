@@ -24,6 +24,7 @@ from humpgate.control.model.resistance import Belief, Estimate, Measurement, Wea
 _FIRST_GUESS_MPS = 2.3
 _SHORTEST_STRETCH_M = 10.0
 _REPORT_DELAY_S = 4.0
+_FASTEST_MPS = 10.0
 _UNSEEN_SHARE = 0.55
 """Of the margin for a cut's resistance, kept in time until it is seen. Braking in reserve covers the rest."""
 _NEWS_SHARE = 0.04
@@ -206,6 +207,12 @@ class FollowedCut:
     def aimed_mps(self, weather: Weather) -> float:
         aim = Aim(self.course, self.room, weather, self.resistance)
         return aim.exit_mps(hump_of(self._site), self._exit_sigma_mps)
+
+    def could_be(self, sighting: Sighting) -> bool:
+        """A position may give a cut the name of a later one, which cannot have come so far yet."""
+        if self.seen is None:
+            return False
+        return sighting.place_m - self.seen.place_m < _FASTEST_MPS * (sighting.t - self.seen.t + 1)
 
     def enter(self, stop: int, sighting: Sighting, weather: Weather) -> None:
         """What it lost while it rolled freely since it was last seen is its resistance."""

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from humpgate.config.loader import build_site
-from humpgate.control.decisions import CutWeighed
+from humpgate.control.decisions import CutWeighed, Trace
 from humpgate.control.hump.course import Course
 from humpgate.control.hump.messages import TrackBlocked, TrainListed
 from humpgate.control.hump.planning.rounds import plan_train
@@ -88,6 +88,15 @@ def test_the_train_pauses_for_a_cut_that_no_speed_suits_and_goes_on():
     run_until(loop, lambda: reasons.add(loop.coordinator._stop_reason) or not loop.hump.humping)
     assert "pausing, so that cut 3 keeps clear of cut 2" in reasons
     assert (loop.hump.tally.incidents, loop.alarms, loop.hump.tally.wagons) == ([], [], 4)
+
+
+def test_a_cut_is_not_believed_to_be_where_it_cannot_have_come():
+    loop = ReducedLoop(SITE, 1)
+    loop.start("t", train(1, 2))
+    run_until(loop, lambda: loop.coordinator.train.gone)
+    for name in "12":
+        loop.coordinator.observe(loop.now, Trace("middle-a", name, -1.0, 6.0, 5.0, 10.5, (0, 0)))
+    assert [each.entered for each in loop.coordinator.train.cuts] == [0, 0]
 
 
 def test_the_train_stops_before_a_cut_that_is_not_to_be_humped():

@@ -68,7 +68,7 @@ def study_humping(
     if errors:
         columns = [Column(key, f"{key.removesuffix('_mps')}, m/s", ".3f") for key in asdict(errors)]
         notes = [
-            "RMS of errors under 0.3 m/s on the whole core, over one short train. Reduced positions get them.",
+            "RMS of errors under 0.3 m/s on the whole core, in one short train. Reduced positions get them.",
             "sighting: of the entry speed. miss: reported exit less target. unseen: true less reported.",
         ]
         yield Findings("positions", "Errors of the positions", columns, [asdict(errors)], notes)
