@@ -17,7 +17,7 @@ from humpgate.service.broker.topics import METRICS, STATUS, TOPICS, Topic, find_
 SHOWN = tuple(
     topic
     for topic in TOPICS
-    if issubclass(topic.model, payloads.Payload) and topic.model is not payloads.Reply
+    if issubclass(topic.model, payloads.Payload) and topic.model not in (payloads.Reply, payloads.Handover)
 )
 SILENT_AFTER_S = 1.5
 """The gateway sends metrics twice a second."""
