@@ -46,6 +46,10 @@ class Arrival(Protocol):
     def came_at(self) -> float:
         """When it entered the retarders; infinite until then. Later announcements are not for it."""
 
+    @property
+    def seen_at(self) -> float:
+        """When it was first seen. An announcement that is withdrawn later may still be its own."""
+
     def misfit(self, announcement: Announcement) -> float: ...
 
 
@@ -54,7 +58,7 @@ class _Entry:
     announcement: Announcement
     since: float
     until: float = math.inf
-    """When it was withdrawn, or expired. A cut that had come by then keeps it."""
+    """When it was withdrawn, or expired. A cut that had been seen by then keeps it."""
 
 
 class Reading(NamedTuple):
@@ -168,7 +172,7 @@ class Queue:
                 entry = self._entries[index]
                 if entry.since > cut.came_at or skipped == len(_NEVER_CAME):
                     break
-                if entry.until == math.inf or entry.until > cut.came_at:
+                if entry.until > cut.seen_at:
                     total, skipped = cost + _NEVER_CAME[skipped], skipped + 1
                     if total > cheapest + self._slack:
                         break

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from humpgate.control.announcements import WRONG_LIST, Announcement
@@ -20,6 +21,7 @@ class Rules(NamedTuple):
     empty_axle_t: float
     """Of the site's lightest wagon, less the margin."""
     list_margin: float
+    coupling_m: float
 
 
 @dataclass(eq=False, slots=True)
@@ -50,7 +52,7 @@ class BoundedCut:
         self.axles: list[Axle] = []
         self.sensor: int | None = None
         """The wheel sensor that counts its axles."""
-        self.came_at = math.inf
+        self.seen_at, self.came_at = head.at, math.inf
         self.weighed = weighed
         """The weigher has vouched for every axle so far."""
         self.counted: bool | None = None
@@ -121,6 +123,11 @@ class BoundedCut:
     def find_loads(self, *, weigher_is_heard: bool, is_first: bool) -> None:
         """The weigher's word where there is one. Elsewhere the least that any of its lists allows."""
         self.loads = [Load(a.mark, 0.0, 0.0, a.load_t, True) for a in self.axles if a.load_t is not None]
+        # Across a gap that is wider than a coupling, the rest of a light wagon may have gone unweighed.
+        for axle, after in pairwise(self.axles):
+            gap_m = axle.mark.least_m - after.mark.least_m
+            if axle.load_t is not None and not axle.sensed and gap_m > self._rules.coupling_m:
+                self.loads.append(Load(after.mark, -gap_m, -_BOGIE_M, axle.load_t, True))
         unweighed = [axle for axle in self.axles if axle.load_t is None]
         for announcement in [None] if self.follows_a_lost_cut else self.lists:
             if announcement is not None:
@@ -132,17 +139,15 @@ class BoundedCut:
                 self.loads.append(Load(self.head, front_m, math.inf, self._rules.empty_axle_t))
 
     def proven_axle_t(self, retarder: int) -> float:
-        """For every axle: were one wagon lighter, the others could not make up the proven mass."""
-        count = len(self.axles)
-        if not self.counted:
-            (only, *others), with_no_sensor = self.lists, not self.axles and self.counted is False
-            if only is None or others or not with_no_sensor:
-                return 0.0
-            count = len(only.consist.axles_m)
-        on_bogies = len(self.axles) < 2 or self.axles[1].behind_m[1] < _BOGIE_M
-        own = min(count, 4 if on_bogies else 2)
-        others_t = count * WHEELSET_INERTIA_T + (count - own) * limits.HEAVIEST_AXLE_T
-        return (self.proof.inertias_t[retarder] - others_t) / own
+        """Only for a lone wagon on bogies. Among several, one may be empty whatever they weigh together."""
+        counts = {len(each.consist.axles_m) for each in self.lists if each is not None}
+        if self.counted:
+            alone = len(self.axles) == 4 and self.axles[1].behind_m[1] < _BOGIE_M and counts <= {4}
+        else:  # where nothing counts axles, the list's number stands
+            alone = self.counted is False and not self.axles and counts == {4} and None not in self.lists
+        axle_t = self.proof.inertias_t[retarder] / 4 - WHEELSET_INERTIA_T
+        # More than a wagon can weigh proves only that something else is wrong.
+        return axle_t if alone and max(self.proof.inertias_t) < 4 * limits.HEAVIEST_AXLE_T else 0.0
 
     def tail_m(self, now: float) -> tuple[float, float]:
         """Where the last axle that any sensor or list tells of can be."""
@@ -183,6 +188,10 @@ class BoundedCut:
         )
 
     def _widest_gap_m(self, listed: list[Consist]) -> float:
+        if listed and all(
+            len(self.axles) == len(each.axles_m) and self._is_in_order(each) for each in listed
+        ):
+            return self._rules.coupling_m
         return limits.COUPLING_M if self._ends_a_wagon(len(self.axles), listed) else limits.WAGON_M
 
     @staticmethod

@@ -40,7 +40,7 @@ class Guard:
         self._valves = valves
         weigher, rules = (
             site.positions[name].weigher,
-            Rules(name, empty_axle_t(site), site.safety.list_margin),
+            Rules(name, empty_axle_t(site), site.safety.list_margin, layout.widest_coupling_m),
         )
         self.census = Census(layout, rules, weigher.error if weigher else 0.0, site.safety.announcement_ttl_s)
         self._bearing_t = [
@@ -111,7 +111,7 @@ class Guard:
             due = min(due, self.census.weigher.heard + limits.WEIGHER_SILENT_S + 0.001)
         if allowed != list(stages):
             for cut in self.census.cuts:
-                self.census.stale |= len(cut.axles) <= 8 and cut.proof.conclude()
+                self.census.stale |= len(cut.axles) <= 4 and cut.proof.conclude()
         return tuple(allowed), due
 
     def outlook(self, index: int, now: float) -> list[Zone]:
@@ -160,7 +160,9 @@ class Guard:
 
     def _read(self, cut: BoundedCut, at: float, speed_mps: float, error: float, difference: float) -> None:
         travel, layout, before = cut.travel, self._layout, cut.travel.at
-        proving = not cut.weighed and len(cut.axles) <= 8 and self._lowest_caps != self._tops and at > before
+        proving = not cut.weighed and len(cut.axles) <= 4 and self._lowest_caps != self._tops and at > before
+        if len(self.census.cuts) > 1:  # another may push it
+            cut.proof, proving = BrakingProof(len(self._tops)), False
         if not proving:
             travel.read(at, speed_mps, error)
             return

@@ -52,6 +52,8 @@ class Layout:
     """Where axles are timed: at the wheel sensors, or with none, at the weigher."""
     radar_pickup_m: float | None
     radar_lag_s: float
+    widest_coupling_m: float
+    """From axle to axle between two of the site's wagons, with some leeway."""
     breaks_m: tuple[float, ...]
     """Where the gradient changes."""
     slopes: tuple[float, ...]
@@ -87,6 +89,7 @@ class Layout:
             gates_m=position.ds2.sensors_m if position.ds2 else (weigher.at_m,) if weigher else (),
             radar_pickup_m=position.radar.pickup_m if position.radar else None,
             radar_lag_s=position.radar.lag_s if position.radar else 0.0,
+            widest_coupling_m=2 * max(build.overhang_m for build in site.wagon_types.values()) + 0.9,
             breaks_m=tuple(change.from_m for change in changes),
             slopes=tuple(permille / 1000 for permille in gradients),
         )

@@ -221,7 +221,7 @@ class PositionControl:
             census.review(now)
         plc = self.context.config.plc
         stopped = self._alarms.blocks(plc) and f"{plc}.plc-stopped" in self._alarms.blocking(plc)
-        if stopped or self._auto is None:
+        if stopped or self._auto is None or not all(valve.obeys for valve in self.context.valves):
             self._guard.forget_proofs()
         conduct = CONDUCT[self._mode]
         self._cut_review.review(now, obeyed=(conduct.obeyed or conduct.second_hand) and not stopped)

@@ -109,13 +109,13 @@ class CutReview:
             self.out.append(Learned(self.context.name, dumps(self.context.learning)))
 
     def _report_pickup(self, now: float) -> None:
-        pickup = self.steering.pickup
+        pickup, found_at = self.steering.pickup, self.tracker.found_at
+        # One that was standing when it was found has had its result from whoever saw it stop.
         if (
-            (exit_mps := pickup.speed_mps(now)) is not None
-            and pickup.first is not None
-            and self.tracker.found_a_cut
+            (exit_mps := pickup.speed_mps(now))
+            and found_at is not None
+            and (first := pickup.rolling_since(found_at))
         ):
-            self.out.append(
-                result_of_pickup(self.context, self.tracker.settle_found(now), pickup.first, exit_mps, now)
-            )
+            cut_id, announcement = self.tracker.settle_found(now)
+            self.out.append(result_of_pickup(self.context, cut_id, announcement, first, exit_mps, now))
         pickup.reset()

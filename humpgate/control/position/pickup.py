@@ -5,7 +5,8 @@ from statistics import median
 
 from humpgate.control.tracking.context import Context
 
-_FRESH_S, _WINDOW_S = 2.0, 0.3
+_FRESH_S, _WINDOW_S = 3.0, 0.3
+_ROLLING_S, _ROLLING_MPS = 4.0, 0.9
 _STAGE_LASTS_S = 1.2
 """No stage is chosen that would take the speed which is left to lose in less than this."""
 _REAPPLY_MPS = 0.06
@@ -30,6 +31,13 @@ class Pickup:
     def reset(self) -> None:
         self._speeds.clear()
         self.first, self._stage = None, 0
+
+    def rolling_since(self, found_at: float) -> tuple[float, float] | None:
+        """The first time and speed, unless the cut was standing when it was found."""
+        rolling = (
+            self.first is not None and self.first[0] - found_at < _ROLLING_S and self.first[1] > _ROLLING_MPS
+        )
+        return self.first if rolling else None
 
     def speed_mps(self, now: float) -> float | None:
         """None unless two measurements, one of them recent, show a cut that rolls forwards."""

@@ -61,6 +61,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
 
 def result_of_pickup(
     context: Context,
+    cut_id: str,
     announcement: Announcement | None,
     first: tuple[float, float],
     exit_mps: float,
@@ -71,7 +72,7 @@ def result_of_pickup(
     target_mps = announcement.targets_mps[context.name] if announcement else context.config.default_target_mps
     return CutResult(
         position=context.name,
-        cut="unannounced-0" if announcement is None else announcement.id,
+        cut=cut_id,
         controller=context.config.controller,
         outcome="exited",
         target_mps=target_mps,

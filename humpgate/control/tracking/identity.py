@@ -41,6 +41,10 @@ class Witness:
     def came_at(self) -> float:
         return self.cut.came_at
 
+    @property
+    def seen_at(self) -> float:
+        return self.cut.measurements[0].at
+
     def misfit(self, announcement: Announcement) -> float:
         cut, listed = self.cut, announcement.consist_at(self.cut.context.name)
         by_mass = 0.0
@@ -65,6 +69,7 @@ class Witness:
 @dataclass(frozen=True, slots=True)
 class Unexamined:
     came_at: float
+    seen_at: float
 
     def misfit(self, announcement: Announcement) -> float:
         return _UNEXAMINED
@@ -111,7 +116,10 @@ def check_axles(cut: Cut, seen_until: float) -> None:
 
 def reach_m(cut: Cut) -> float:
     """How far behind the first axle another may come. One at a coupling's distance begins a wagon."""
-    coupled_m = cut.consist.length_m + LONGEST_COUPLING_M
+    listed = cut.announcement is not None and is_as_listed(cut)  # then a wider gap is that to the next cut
+    coupled_m = cut.consist.length_m + (
+        cut.context.layout.widest_coupling_m if listed else LONGEST_COUPLING_M
+    )
     begun = any(
         pulse.axle is None and cut.consist.length_m + 2 < pulse.offset_m < coupled_m for pulse in cut.pulses
     )

@@ -91,7 +91,7 @@ def _leave(cut: Cut, motion: Motion, tracker: Tracker, unmeasured_s: float) -> S
         if still_there and overdue_m > _TRACK_CIRCUIT_SETTLES_S * speed_mps and not may_be_longer:
             if cut.fusion.measured_x <= cut.exit_m:
                 return _halt(cut, now)
-            tracker.unknown_occupancy, tracker.found_a_cut = True, False
+            tracker.unknown_occupancy, tracker.found_at = True, None
             return "vanished"
         if still_there or may_be_longer:
             return "vanished" if unmeasured_s > _GIVE_UP_S else "silent" if unmeasured_s > _SILENT_S else None

@@ -33,8 +33,8 @@ class Tracker:
         self.occupied_changed_at = -math.inf
         self.unknown_occupancy = False
         """Something that we did not follow is in the retarders, and the sensors' news may be of it."""
-        self.found_a_cut = False
-        """It is one whose entry we missed, and not the rest of a cut that has its result."""
+        self.found_at: float | None = None
+        """When that was noticed, if it is a cut whose entry we missed and not the rest of one that we knew."""
         self.oil_suspected = False
         """The last cut braked weakly, so if the next one does too, that says little of its mass."""
         self._context = context
@@ -163,15 +163,20 @@ class Tracker:
             cut.came_at = min(cut.came_at, now)
             missing += self.queue.settle(identity.Witness(cut, self.oil_suspected), now)
             self.oil_suspected = cut.grip.ratio < 0.7 if cut.grip.measured else self.oil_suspected
-        if not self._unsettled:
+        if not self._unsettled and not self.unknown_occupancy:
             self.queue.forget_removed()
         return missing
 
-    def settle_found(self, now: float) -> Announcement | None:
+    def settle_found(self, now: float) -> tuple[str, Announcement | None]:
         """The cut whose entry we missed has left. It was probably the next in the queue."""
-        self.found_a_cut = False
-        self.queue.settle(identity.Unexamined(now), now)
-        return self._next
+        self.found_at, self._count, found = (
+            None,
+            self._count + 1,
+            identity.Unexamined(now, self.found_at or now),
+        )
+        announcement = self.queue.read([found])[0].chosen[0]
+        self.queue.settle(found, now)
+        return announcement.id if announcement else f"unannounced-{self._count}", announcement
 
     def drop(self, cut: Cut) -> None:
         self.cuts.remove(cut)
@@ -209,7 +214,8 @@ class Tracker:
             followed = [c for c in arriving if c.confirmed or (self._was_clear and len(c.measurements) > 1)]
             cut = next((cut for cut in followed if cut.estimator.at(now).x > start_m - 3), None)
             if cut is None:
-                self.unknown_occupancy, self.found_a_cut = True, not any(each.confirmed for each in self.cuts)
+                self.unknown_occupancy = True
+                self.found_at = None if any(each.confirmed for each in self.cuts) else now
                 for suspected in [each for each in self.cuts if not each.confirmed]:
                     self.drop(suspected)
         else:
