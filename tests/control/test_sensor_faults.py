@@ -103,6 +103,20 @@ def test_a_wild_radar_sample_is_ignored():
     assert_one_clean_result_each(scene, 5)
 
 
+@pytest.mark.parametrize("wild_mps", [1.5, 8.0])
+def test_a_wild_first_radar_sample_makes_no_second_cut(wild_mps):
+    scene = Scene("master", ds2={"topic": "ds2", "sensors_m": [-10.5, -4.0, 3.0]})
+    targets = count()
+    scene.yard.tamper = lambda event: [
+        replace(event, speed_mps=wild_mps)
+        if isinstance(event, events.RadarSample) and event.speed_mps and next(targets) == 0
+        else event
+    ]
+    assert abs(scene.error()) < 0.05
+    assert_one_clean_result_each(scene, 1)
+    assert {trace.cut for trace in scene.made(decisions.Trace)} == {"c1"}
+
+
 @pytest.mark.parametrize("name", ["tippler", "master"])
 def test_measurements_that_come_late_are_used_at_their_own_time(name):
     scene = Scene(name)

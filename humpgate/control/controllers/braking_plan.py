@@ -15,7 +15,7 @@ _RESERVE_M = 4.0
 _FINISH_S, _SHORTEST_FINISH_M, _PAUSE_S = 1.2, 4.0, 0.8
 _LEAST_DOUBT, _UNBRAKED_DOUBT, _USUAL_DOUBT, _MOST_MARGIN = 0.04, 0.14, 0.2, 0.3
 """Relative deviations of the braking to come. Wagons that have not been braked add their own."""
-_BRAKED_M = 5.0
+_BRAKED_M, _LEAST_WORTH_M = 5.0, 1.0
 
 
 class BrakingPlan:
@@ -36,6 +36,9 @@ class BrakingPlan:
         finish = max(release - max(_SHORTEST_FINISH_M, _FINISH_S * target), (start + release) / 2 - 3, start)
         mean_mps = (v + target) / 2
         self.seconds_to_finish = (finish - start) / mean_mps
+
+        self.is_too_late = end - start < _LEAST_WORTH_M
+        """For more force to make a difference."""
 
         self._capacity, self._reserve = capacity, (release, end, target)
         self._main = capacity.between(start, finish, mean_mps)

@@ -116,6 +116,8 @@ class Predictive(Controller):
         rung, top = self._rung, len(self._ladder) - 1
         if (rung == RELEASED or not any(self._engaged)) and plan.seconds_to_spare > 0.1:
             return RELEASED
+        if rung <= FINISHING and plan.is_too_late:
+            return rung
         if rung == FINISHING and not plan.falls_short(rung):
             return rung
         enough = plan.lowest_sufficient_rung()

@@ -11,7 +11,7 @@ from humpgate.control.guard.weigher import WeigherWatch
 from humpgate.control.model.consist import GRAVITY
 from humpgate.control.model.layout import Layout
 
-_LIKELY_AS_WELL = 2.1
+_LIKELY_AS_WELL = 1.9
 """Every reading of the queue within this cost of the cheapest counts."""
 _PICKUP_M, _TOLERANCE_M, _GUST_MPS2 = 4.0, 0.5, 0.03
 _WEIGHER_SETTLES_S, _PHANTOM_S, _STOOD_OUTSIDE_S = 1.0, 3.0, 60.0

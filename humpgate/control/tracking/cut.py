@@ -19,7 +19,7 @@ from humpgate.control.tracking.recognition import axle_at
 
 _WARNED_GRIP, _UNLISTED_GRIP = 0.2, 0.9
 """Relative deviations of a cut's response to force, beyond the usual scatter of friction."""
-_ASTRAY_M = 4.0
+_ASTRAY_M, _WILD_MPS = 4.0, 0.35
 _RADAR_WINDOW_S, _WILD_SAMPLE = 0.17, 4.0
 _MOST_MEASUREMENTS_KEPT = 4000
 
@@ -143,17 +143,26 @@ class Cut:
         self.add(Speed(at, speed_mps, len(kept)))
 
     def add(self, measurement: Measurement) -> None:
-        if len(self._samples) > 4:
+        if len(self._samples) > (4 if len(self.measurements) > 1 else 2):
             self.catch_up()
         if len(self.measurements) < _MOST_MEASUREMENTS_KEPT:
             self.measurements.append(measurement)
             if isinstance(measurement, Pulse):
                 self.pulses.append(measurement)
-        if len(self.measurements) == 2 and isinstance(self.measurements[0], Edge):
+        if len(self.measurements) == 2 and self._first_speed_was_wrong(measurement):
             self.entered = None
-            self.explain(self.consist)  # from the speed that has now been measured
+            self.explain(self.consist)
         else:
             self._feed(measurement)
+
+    def _first_speed_was_wrong(self, second: Measurement) -> bool:
+        """The track circuit gives none, and a radar's first sample may be a wild one."""
+        first = self.measurements[0]
+        if isinstance(first, Speed) and not isinstance(second, Edge) and second.speed_mps:
+            if abs(second.speed_mps - first.speed_mps) < _WILD_MPS:
+                return False
+            self.measurements[0] = first._replace(speed_mps=second.speed_mps)
+        return not isinstance(first, Pulse)
 
     def explain(self, consist: Consist, head_m: float = 0.0) -> None:
         """Start again from the first measurement, with these wagons and the first axle at this old offset."""

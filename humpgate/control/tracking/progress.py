@@ -120,11 +120,15 @@ def _was_cleared(cut: Cut, motion: Motion, tracker: Tracker, unmeasured_s: float
 
 
 def _is_twin(cut: Cut, tracker: Tracker, now: float) -> bool:
-    """Two cuts cannot roll in one place, so the later one has been living on the earlier one's pulses."""
-    for earlier in tracker.cuts[: tracker.cuts.index(cut)]:
-        if all(each.confirmed and not each.astray for each in (earlier, cut)):
-            first, second = earlier.estimator.at(now), cut.estimator.at(now)
-            inside = -_TWIN_OVERLAP_M < first.x - second.x < earlier.consist.length_m - _TWIN_OVERLAP_M
+    """Two cuts cannot roll in one place, so the one with less to show has been living on the other's news."""
+
+    def standing(each: Cut) -> tuple[bool, int, int]:
+        return each.confirmed, min(3, len(each.pulses)), -tracker.cuts.index(each)
+
+    for other in tracker.cuts:
+        if other is not cut and other.confirmed and standing(other) > standing(cut) and not (other.astray or cut.astray):
+            first, second = other.estimator.at(now), cut.estimator.at(now)
+            inside = -_TWIN_OVERLAP_M < first.x - second.x < other.consist.length_m - _TWIN_OVERLAP_M
             if inside and abs(first.v - second.v) < _TWIN_MPS:
                 return True
     return False

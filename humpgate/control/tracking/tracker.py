@@ -60,6 +60,8 @@ class Tracker:
         self._backwards = self._backwards + 1 if speed_mps < 0 else 0
         best, misfit, axle = None, math.inf, 0
         for cut in self.cuts:
+            if len(cut.measurements) == 1:
+                cut.catch_up()
             if cut.phase == "overdue" and not cut.pulses_lost:
                 self._resume_if_next(cut, pulse)
             if cut.confirmed or speed_mps >= 0:
