@@ -5,11 +5,11 @@ import pytest
 
 from humpgate.config.position import LeadName
 from humpgate.control import decisions, events
+from humpgate.control.context import Context
 from humpgate.control.controllers import fuzzy
 from humpgate.control.controllers.boundaries import Tables, transition_s
 from humpgate.control.core import build_core
 from humpgate.control.learning.storage import dumps, restore
-from humpgate.control.tracking.context import Context
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.virtual import VirtualYard

@@ -8,11 +8,11 @@ from statistics import NormalDist
 
 import numpy as np
 
+from humpgate.control.context import Context
 from humpgate.control.controllers.nominal import braking_work, free_gain
 from humpgate.control.learning.parameters import Vector
 from humpgate.control.model.consist import Consist, Vehicle, speed_factor
 from humpgate.control.model.layout import Layout
-from humpgate.control.tracking.context import Context
 
 _SETTLED_SHARE = 0.05
 _TARGETS_MPS = np.array([0.5, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0])

@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from humpgate.control.context import Context
 from humpgate.control.decisions import CutResult
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 

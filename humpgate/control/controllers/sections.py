@@ -3,10 +3,10 @@
 import math
 from typing import ClassVar
 
+from humpgate.control.context import Context
 from humpgate.control.controllers.boundaries import Tables, boundary_speeds, transition_s
 from humpgate.control.controllers.interface import Controller
 from humpgate.control.controllers.nominal import known_strength
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion
 from humpgate.control.tracking.measurements import Pulse

@@ -8,6 +8,7 @@ from humpgate.config.site import Site
 from humpgate.control import events
 from humpgate.control.alarms import AlarmBoard
 from humpgate.control.announcements import Announcement
+from humpgate.control.context import Context
 from humpgate.control.decisions import Decision, Mode, StagesWanted
 from humpgate.control.learning.storage import restore
 from humpgate.control.position.cut_alarms import EVENT_KINDS, CutAlarms
@@ -17,7 +18,6 @@ from humpgate.control.position.retarder_health import RetarderHealth
 from humpgate.control.position.sensor_health import SensorHealth
 from humpgate.control.position.state_reports import StateReports
 from humpgate.control.position.steering import Steering
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.measurements import Pulse
 from humpgate.control.tracking.tracker import Tracker
 

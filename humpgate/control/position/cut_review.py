@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from humpgate.control.context import Context
 from humpgate.control.decisions import CutWeighed, Decision, Learned
 from humpgate.control.learning.storage import dumps
 from humpgate.control.position.cut_alarms import CutAlarms
@@ -10,7 +11,6 @@ from humpgate.control.position.retarder_health import RetarderHealth
 from humpgate.control.position.sensor_health import SensorHealth
 from humpgate.control.position.steering import Steering
 from humpgate.control.tracking import identity
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.life_cycle import LIFE
 from humpgate.control.tracking.progress import observe

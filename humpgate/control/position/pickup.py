@@ -3,7 +3,7 @@
 from collections import deque
 from statistics import median
 
-from humpgate.control.tracking.context import Context
+from humpgate.control.context import Context
 
 _FRESH_S, _WINDOW_S = 3.0, 0.3
 _ROLLING_S, _ROLLING_MPS = 4.0, 0.9

@@ -3,11 +3,11 @@
 import math
 
 from humpgate.control.announcements import Announcement
+from humpgate.control.context import Context
 from humpgate.control.decisions import CutResult
 from humpgate.control.learning.parameters import Vector
 from humpgate.control.position.steering import Braking
 from humpgate.control.tracking import identity
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import EXIT, GRIP, HAND_BRAKE, ODD_GRIP, PULL, V
 from humpgate.control.tracking.grip import force_ratios

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from statistics import median
 
 from humpgate.control.alarms import AlarmBoard
+from humpgate.control.context import Context
 from humpgate.control.decisions import CutResult
 from humpgate.control.events import PlcReport
-from humpgate.control.tracking.context import Context
 
 _FOLLOW_S = 1.0
 """Beyond twice the dead time, for a command to show in StageActual."""

@@ -3,8 +3,8 @@
 import math
 
 from humpgate.control.alarms import AlarmBoard
+from humpgate.control.context import Context
 from humpgate.control.learning.account import drifts
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.measurements import Speed
 

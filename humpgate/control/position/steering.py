@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from humpgate.control.context import Context
 from humpgate.control.controllers import CONTROLLERS
 from humpgate.control.controllers.interface import Controller
 from humpgate.control.position.pickup import Pickup
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 
 _CLEARANCE_M, _MOST_DOUBT_M = 0.3, 3.0

@@ -5,10 +5,10 @@ from itertools import pairwise
 from statistics import median
 
 from humpgate.control.announcements import Announcement
+from humpgate.control.context import Context
 from humpgate.control.decisions import Outcome
 from humpgate.control.learning.parameters import Vector
 from humpgate.control.model.consist import Consist
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.dynamics import Motion, X
 from humpgate.control.tracking.estimator import Estimator
 from humpgate.control.tracking.fusion import UNMODELLED_MPS2, Fusion

@@ -126,7 +126,12 @@ def _is_twin(cut: Cut, tracker: Tracker, now: float) -> bool:
         return each.confirmed, min(3, len(each.pulses)), -tracker.cuts.index(each)
 
     for other in tracker.cuts:
-        if other is not cut and other.confirmed and standing(other) > standing(cut) and not (other.astray or cut.astray):
+        if (
+            other is not cut
+            and other.confirmed
+            and standing(other) > standing(cut)
+            and not (other.astray or cut.astray)
+        ):
             first, second = other.estimator.at(now), cut.estimator.at(now)
             inside = -_TWIN_OVERLAP_M < first.x - second.x < other.consist.length_m - _TWIN_OVERLAP_M
             if inside and abs(first.v - second.v) < _TWIN_MPS:

@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from humpgate.control.announcements import Announcement, Queue
+from humpgate.control.context import Context
 from humpgate.control.tracking import identity
-from humpgate.control.tracking.context import Context
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.fusion import FITS
 from humpgate.control.tracking.life_cycle import LIFE

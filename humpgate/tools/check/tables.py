@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Iterator
 
 from humpgate.config.site import Site
+from humpgate.control.context import Context
 from humpgate.control.controllers.boundaries import Tables, transition_s
-from humpgate.control.tracking.context import Context
 
 _EVERY_AXLE = {"short-section": True, "long-section": False}
 
