@@ -57,7 +57,7 @@ class Recall:
         holding = [
             a.id for a in self._alarms.values() if a.kind in EVENT_KINDS and ALARMS[a.kind].drops_permit
         ]
-        return self.in_force.checksum(*sorted(holding))
+        return self.in_force.checksum(*sorted(holding), *sorted(self.settling.unfit))
 
     def use(self, t: float, site: Site) -> None:
         self.settling.site = site

@@ -334,3 +334,13 @@ def test_a_standby_that_catches_up_in_mid_cut_gives_each_cut_its_own_target(knew
     scene.finish()
     roll(scene, arrivals[1])
     assert (names(lives), scene.state.queued) == ([("c1", "exited"), ("c2", "exited")], 1)
+
+
+def test_a_doubt_that_the_commander_does_not_share_shows_in_the_checksum_and_ends_on_catching_up():
+    scene, lives, _ = queued()
+    (memory, held), theirs = lives.recall.remember(scene.yard.now), lives.recall.checksum()
+    lives.recall.distrust(scene.yard.now, {"tippler": "it commanded for a moment"})
+    assert lives.recall.checksum() != theirs
+    lives.recall.adopt(scene.yard.now, memory.holding(held), learning=False)
+    scene.yard.run(0.2)
+    assert (lives.recall.checksum(), scene.permit) == (theirs, True)
