@@ -84,9 +84,9 @@ def hump(**changes):
 
 
 class Bench:
-    def __init__(self, site, broker):
+    def __init__(self, site, broker, drills):
         self.site, self.broker = site.model_copy(update={"mqtt": broker.settings}), broker
-        self.dashboard = Dashboard(self.site)
+        self.dashboard = Dashboard(self.site, drills)
         self.link = MqttLink(broker.settings, "test")
         self.link.subscribe(site_root(site.site) + "cmd/#", self._obey, qos=1)
         self.picture = self.dashboard.picture
@@ -120,9 +120,9 @@ class Bench:
 
 
 @asynccontextmanager
-async def running_bench(site):
+async def running_bench(site, drills=None):
     async with AsyncExitStack() as stack:
-        bench = Bench(site, await stack.enter_async_context(Broker()))
+        bench = Bench(site, await stack.enter_async_context(Broker()), drills)
         bench.address = await stack.enter_async_context(bench.dashboard.serve("127.0.0.1", 0))
         jobs = (bench.dashboard.run(), bench.link.run(), bench.beat())
         stack.push_async_callback(cancel_all, [asyncio.create_task(job) for job in jobs])

@@ -1,12 +1,18 @@
 """What the server lets through, whatever a page may ask."""
 
+import asyncio
 import time
+from functools import partial
 
 import aiohttp
 import pytest
 
 from humpgate.config.errors import InputError
+from humpgate.service.runner import cancel_all
+from humpgate.simulators.wire import drills
+from humpgate.simulators.wire.rig import Rig
 from humpgate.tools.dashboard import logins
+from humpgate.tools.dashboard.actions import Drills
 from humpgate.tools.dashboard.server import Dashboard
 from tests.control.hump.support import hump_site
 from tests.support import eventually
@@ -16,7 +22,9 @@ from tests.tools.dashboard.bench import OPERATORS, PASSWORD, SHORT_LIST, hump, r
 @pytest.fixture
 async def bench(monkeypatch):
     monkeypatch.setenv("HUMPGATE_TEST_PASSWORD", PASSWORD)
-    async with running_bench(hump_site(OPERATORS)) as bench, aiohttp.ClientSession() as http:
+    site = hump_site(OPERATORS)
+    offered = Drills(drills.drills_root(site), {}, partial(drills.drill_command, site))
+    async with running_bench(site, offered) as bench, aiohttp.ClientSession() as http:
 
         async def post(path, form=None, headers=None, age_s=0, **body):
             seen = {"seen": time.monotonic() - age_s}
@@ -44,7 +52,7 @@ async def test_only_a_login_from_the_page_itself_acts_and_under_its_own_name(ben
     ]:
         assert (await bench.post("actions/hold", {}, headers))[0] == code
     for action, form, code in [
-        *[(name, {}, 404) for name in ("stage", "cut", "train", "inject")],
+        *[(name, {}, 404) for name in ("stage", "cut", "train")],
         ("track", {"track": "3", "free_length_m": "far"}, 400),
         ("end", {}, 400),
         ("end", {"train": "an earlier one"}, 409),
@@ -83,6 +91,22 @@ async def test_a_train_starts_once_and_only_from_the_list_that_was_shown(bench):
     assert not bench.commands
     assert [(await bench.post("actions/start", {"ticket": preview["ticket"]}))[0] for _ in "12"] == [200, 409]
     assert [len(each["cuts"]) for each in bench.commands] == [2]
+
+
+async def test_an_injected_fault_reaches_the_simulated_yard_and_ends_by_itself(bench):
+    rig = Rig(bench.site)
+    simulator, usual_mpa = drills.Drills(rig), rig.plant.air_mpa
+    task = asyncio.create_task(simulator.run())
+    try:
+        await eventually(lambda: simulator.link.up)
+        order = {"fault": "air-low", "position": "upper", "seconds": 1}
+        assert (await bench.post("actions/inject", order | {"position": "uper"}))[0] == 400
+        answer = asyncio.create_task(bench.post("actions/inject", order))
+        await eventually(lambda: rig.plant.air_mpa < bench.site.safety.min_air_mpa)
+        assert (await answer)[0] == 200 and not bench.commands
+        await eventually(lambda: rig.plant.air_mpa == usual_mpa)
+    finally:
+        await cancel_all([task])
 
 
 def test_a_missing_password_is_named_at_the_start():
