@@ -18,12 +18,14 @@ def check(
 ) -> None:
     """Validate a site file offline, physics included. Exits 2 on an error, 0 on warnings alone."""
     import json
+    import sys
     from dataclasses import asdict
 
     from humpgate.config.checks.findings import Finding, RefusedFile
     from humpgate.config.errors import InputError
     from humpgate.config.files.cutlist import read_cut_list
     from humpgate.tools.check.findings import check_site
+    from humpgate.tools.check.rulers import suggestions
     from humpgate.tools.check.tables import table_lines
 
     site, findings = check_site(site_file)
@@ -54,6 +56,8 @@ def check(
         print(json.dumps({"kind": "verdict", "ok": not errors, "errors": errors, "warnings": warnings}))
     if errors or site is None:
         raise RefusedFile(site_file, findings)
+    for suggestion in suggestions(site):
+        print(f"{site_file}: suggestion: {suggestion}", file=sys.stderr if as_json else sys.stdout)
     if not as_json:
         for finding in findings:
             print(finding.line(site_file))

@@ -12,6 +12,8 @@ from humpgate.config.loader import load_site
 from humpgate.config.site import Site
 from humpgate.tools.check.humping import humping_findings
 from humpgate.tools.check.physics import physical_findings
+from humpgate.tools.check.rulers import ruler_findings
+from humpgate.tools.check.weighing import weighing_findings
 
 
 def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
@@ -32,6 +34,8 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
     findings = [
         *Finding.parse("error", plc_errors(site)),
         *physical_findings(site),
+        *weighing_findings(site),
+        *ruler_findings(site),
         *hump_findings(site),
         *humping_findings(site),
         *survey_findings(site),

@@ -9,6 +9,7 @@ from humpgate.config.stock import NOMINAL_AIR_MPA
 from humpgate.control.guard.limits import highest_stage
 from humpgate.control.model.consist import Consist, vehicles_of
 from humpgate.control.model.layout import Layout, RetarderLayout
+from humpgate.tools.check.weighing import empty_cap, lightest_type
 
 _TYPICAL_ENTRY_MPS = 5.5
 _LEAST_USEFUL_BRAKING_MPS = 1.0
@@ -31,6 +32,7 @@ def physical_findings(site: Site) -> Iterator[Finding]:
 
 class _Audit:
     def __init__(self, site: Site, name: str) -> None:
+        self._site = site
         self._key = f"positions.{name}"
         self._position = position = site.positions[name]
         self._layout = Layout.of(site, name)
@@ -80,20 +82,21 @@ class _Audit:
                 f"this is over {_HEAVIEST_AXLE_T} t on each axle; give the mass of one wagon in tonnes",
             )
         for number, retarder in enumerate(self._layout.retarders, start=1):
-            key, empty_cap = f"{self._key}.retarders[{number}]", self._cap(retarder, usual.build.tare_t)
-            if empty_cap == 0:
+            key, cap = f"{self._key}.retarders[{number}]", empty_cap(self._site, retarder)
+            empty = f"an empty {lightest_type(self._site)}"
+            if cap == 0:
                 loaded_too = self._cap(retarder, usual.mass_t) == 0
-                victim = "the default wagon" if loaded_too else f"an empty {usual.type}"
+                victim = "the default wagon" if loaded_too else empty
                 yield (Finding.error if loaded_too else Finding.warning)(
                     f"{key}.type",
                     f"the weight cap forbids every stage of {retarder.name} for {victim}, which would roll "
                     "unbraked; check the type's force_kn_per_axle and safety.max_force_ratio",
                 )
-            elif retarder.fallback_stage > empty_cap:
+            if retarder.fallback_stage > cap:
                 yield Finding.warning(
                     f"{key}.fallback_stage",
-                    f"stage {retarder.fallback_stage} is over the weight cap of an empty {usual.type} and "
-                    f"could lift it off the rails; use at most {empty_cap}",
+                    f"stage {retarder.fallback_stage} is over the weight cap of {empty} and "
+                    f"could lift it off the rails; use at most {cap}",
                 )
 
     def capacity(self) -> Iterator[Finding]:
