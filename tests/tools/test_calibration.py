@@ -12,6 +12,7 @@ from humpgate.config.stock import Wagon
 from humpgate.control.decisions import CutResult
 from humpgate.control.events import AxlePassed, CutAnnounced, PlcReport
 from humpgate.service.journal.reader import read_journal
+from humpgate.simulators.plant.conditions import plant_conditions
 from humpgate.tools.calibration.journal import calibrate_runs
 from humpgate.tools.calibration.valves import ValveLog
 from tests.support import ore_yard
@@ -65,7 +66,7 @@ def test_commands_show_the_dead_time(commanded, tmp_path):
 
 def test_cuts_of_unknown_mass_show_times_but_no_force(radar_alone, tmp_path):
     def unannounced(item):
-        return [replace(item, announced=False) if isinstance(item, CutResult) else item]
+        return [replace(item, announced=False, weighed=False) if isinstance(item, CutResult) else item]
 
     found, result, _ = calibrated(radar_alone, tmp_path, unannounced)
     assert [(found[stage].value, found[stage].margin) for stage in (1, 4)] == [(5.0, None), (23.0, None)]
@@ -139,6 +140,19 @@ def test_the_printed_lines_go_into_a_site_file_and_agree_with_the_json(commanded
     forces = [line["value"] for line in lines if line.get("stage")]
     assert light.retarder_types["light"].force_kn_per_axle == pytest.approx(forces, abs=0.005)
     assert lines[0]["cuts"] <= 20
+
+
+def test_a_field_journal_is_fitted_through_its_sensors_errors_and_says_what_they_are(tmp_path, capsys):
+    recording = Recording("ds2", 1, plant_conditions("field", ["odd_wagons=0.1"])).roll(30)
+    calibrate(recording.save(tmp_path), as_json=True)
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    [force] = [line for line in lines if line.get("stage") == 2]
+    assert force["value"] == pytest.approx(3.2, abs=1.5 * force["margin"])
+    assert not any("scatter" in line.get("note", "") for line in lines)
+    assert any("no listed type" in line.get("reason", "") for line in lines)
+    [told] = [line["finding"] for line in lines if line.get("finding", "").startswith("sensor 3")]
+    true_scale = recording.yard.plant.positions["tippler"].sensors[2].scale
+    assert " low" in told and float(told.split()[3]) == pytest.approx(100 * (1 - true_scale), abs=0.7)
 
 
 def test_an_unknown_position_gets_a_suggestion(commanded, tmp_path):

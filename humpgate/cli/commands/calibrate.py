@@ -26,17 +26,28 @@ def calibrate(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit retarder forces and times to a journal, and print them as lines for the site file."""
+    """Fit retarder forces and times to a journal for the site file, and say what has been learned."""
     from rich.console import Console
 
+    from humpgate.config.errors import JobError
     from humpgate.service.journal.reader import read_journal
-    from humpgate.tools.calibration import yard
+    from humpgate.tools.calibration import positions, yard
     from humpgate.tools.calibration.journal import calibrate_runs
     from humpgate.tools.calibration.printing import json_lines, toml_lines
 
-    with Console(stderr=True).status("Fitting the journal's cuts"):
-        runs = read_journal(journal)
-        calibration = calibrate_runs(runs, position or (), last)
+    def print_learned() -> None:
+        accounts = positions.newest_accounts(runs, position or ())
+        for line in (positions.json_lines if as_json else positions.toml_lines)(accounts):
+            print(line)
+
+    runs = read_journal(journal)
+    try:
+        with Console(stderr=True).status("Fitting the journal's cuts"):
+            calibration = calibrate_runs(runs, position or (), last)
+    except JobError:
+        print_learned()  # it may rest on more cuts than this journal holds
+        raise
     print(*(json_lines if as_json else toml_lines)(calibration), sep="\n")
+    print_learned()
     if knowledge := yard.newest_knowledge(runs):
         print(*(yard.json_lines if as_json else yard.toml_lines)(knowledge), sep="\n")

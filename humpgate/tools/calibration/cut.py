@@ -118,9 +118,7 @@ class Cut:
 
     def _gradients(self, places: Array) -> Array:
         """The mean gradient under the cut in each step, by weight."""
-        position, consist = self.passage.position, self._consist
-        changes = position.gradient_changes
-        gradients = np.array([position.gradient_permille, *(change.gradient_permille for change in changes)])
-        starts = [change.from_m for change in changes]
-        under_axles = gradients[np.searchsorted(starts, places[:-1] - np.array(consist.axles_m)[:, None])]
+        layout, consist = self.passage.learning.layout, self._consist
+        pieces = np.searchsorted(layout.breaks_m, places[:-1] - np.array(consist.axles_m)[:, None])
+        under_axles = 1000 * np.array(layout.slopes)[pieces]
         return np.asarray(np.average(under_axles, axis=0, weights=consist.axle_weights_kn))

@@ -7,19 +7,26 @@ from dataclasses import dataclass, field
 from humpgate.config.position import Position
 from humpgate.config.site import Site
 from humpgate.config.stock import NOMINAL_AIR_MPA, Wagon
-from humpgate.control.decisions import CutResult, StagesWanted
+from humpgate.control.decisions import CutResult, Learned, StagesWanted
 from humpgate.control.events import (
     AirPressure,
     AxlePassed,
     CutAnnounced,
+    LearningRestored,
     PlcLink,
     PlcReport,
     RadarSample,
 )
+from humpgate.control.learning.belief import Learning
+from humpgate.control.learning.storage import restore
+from humpgate.control.model.layout import Layout
 from humpgate.service.journal.reader import Entry
 from humpgate.tools.calibration.valves import StageRecord, ValveLog
 
-RECORDS = (AirPressure, AxlePassed, CutAnnounced, CutResult, PlcLink, PlcReport, RadarSample, StagesWanted)
+RECORDS = (
+    *(AirPressure, AxlePassed, CutAnnounced, LearningRestored, PlcLink, PlcReport, RadarSample),
+    *(CutResult, Learned, StagesWanted),
+)
 RUN_UP_S = 2.0
 LONGEST_S = 30.0
 """Of a long cut only the start is used, because the work grows with the cube of the time."""
@@ -36,13 +43,15 @@ class Passage:
     """Of the position."""
     wagons: tuple[Wagon, ...]
     weighed: bool
-    """The masses are known: the cut was announced, or the position takes empty wagons."""
+    """The masses are known: the cut was announced or weighed, or the position takes empty wagons."""
     entered_at: float
     pulses: list[AxlePassed]
     radar: list[tuple[float, float]]
     """Times and speeds."""
     stages: list[StageRecord]
     air_mpa: float
+    learning: Learning
+    """What the gateway knew of the sensors and the shoes by the end of that run."""
 
     @property
     def position(self) -> Position:
@@ -64,7 +73,10 @@ class Evidence:
     def add_run(
         self, site: Site, entries: Iterable[Entry[object]], names: Iterable[str], *, shadow: bool
     ) -> None:
-        watches = {name: _Watch(ValveLog(site, name, shadow=shadow)) for name in names}
+        watches = {
+            name: _Watch(ValveLog(site, name, shadow=shadow), Learning(Layout.of(site, name)))
+            for name in names
+        }
         announced: dict[str, tuple[Wagon, ...]] = {}
         air_mpa: dict[str, float] = {}
         exits = set()
@@ -96,6 +108,7 @@ class Evidence:
                     watch.last_exit = item.exited_at
         self._exits |= exits
         for name, each in watches.items():
+            restore(each.learning, each.state)
             for kind, delay_s in each.valves.delays_s:
                 self.delays_s[kind, site.positions[name].plc].append(delay_s)
 
@@ -106,6 +119,8 @@ class Evidence:
         # Stalled cuts count: they are those that gripped best, and without them the force would seem low.
         if result.outcome not in ("exited", "stalled"):
             self.left_out["lost or rolled back"] += 1
+        elif not site.wagon_types.keys() >= set(result.wagons):
+            self.left_out["a wagon of no listed type"] += 1
         elif (stages := watch.valves.between(start, end, commanded=result.commanded)) is None:
             self.left_out["stages not on record, or a retarder out of order"] += 1
         else:
@@ -114,7 +129,16 @@ class Evidence:
             wagons, weighed = _wagons(site, result, listed)
             self.passages.setdefault(result.position, deque(maxlen=self.most_cuts)).append(
                 Passage(
-                    site, result.position, wagons, weighed, result.entered_at, pulses, radar, stages, air_mpa
+                    site,
+                    result.position,
+                    wagons,
+                    weighed,
+                    result.entered_at,
+                    pulses,
+                    radar,
+                    stages,
+                    air_mpa,
+                    watch.learning,
                 )
             )
 
@@ -124,6 +148,9 @@ class _Watch:
     """The recent records of one position."""
 
     valves: ValveLog
+    learning: Learning
+    state: str = ""
+    """The latest that was learned."""
     pulses: deque[AxlePassed] = field(default_factory=lambda: deque(maxlen=_SAMPLES_KEPT))
     radar: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=_SAMPLES_KEPT))
     last_exit: float = float("-inf")
@@ -138,6 +165,8 @@ class _Watch:
             self.valves.reported(item)
         elif isinstance(item, StagesWanted):
             self.valves.commanded(t, item.stages)
+        elif isinstance(item, Learned | LearningRestored):
+            self.state = item.state
 
     def radar_between(self, start: float, end: float) -> list[tuple[float, float]]:
         """Stops short of the end, where the radar may already follow the next cut."""
@@ -145,7 +174,10 @@ class _Watch:
 
 
 def _wagons(site: Site, result: CutResult, listed: tuple[Wagon, ...]) -> tuple[tuple[Wagon, ...], bool]:
-    """Masses come from the announcement, never from the core, which judges them by the force in question."""
+    """Masses come from a weigher or the list. The core's others are judged by the force in question."""
+    if result.weighed:
+        mass_t = result.mass_t / len(result.wagons)
+        return tuple(Wagon.model_construct(type=kind, mass_t=mass_t) for kind in result.wagons), True
     if result.announced and tuple(wagon.type for wagon in listed) == result.wagons:
         return listed, True
     usual = site.positions[result.position].default_wagon

@@ -26,6 +26,8 @@ class TypeSlots:
     log_release_lag: int
     friction_slope: int
     """The share of force gained per m/s."""
+    friction_steepness: int
+    """The share of force that is gained besides by 1.5 m/s."""
     dead_time: int
 
 
@@ -64,7 +66,8 @@ class Unknowns:
             for total_s in (build.apply_s, build.release_s)
         )
         forces = [self._add(math.log(force), _STAGE_SIGMA) for force in build.force_kn_per_axle]
-        return TypeSlots(forces, apply, release, self._add(-0.02, 0.04), self._add(build.dead_time_s, 0.3))
+        slope, steepness = self._add(-0.02, 0.04), self._add(0.0, 0.3)
+        return TypeSlots(forces, apply, release, slope, steepness, self._add(build.dead_time_s, 0.3))
 
     def _add(self, mean: float, sigma: float) -> int:
         self._means.append(mean)
