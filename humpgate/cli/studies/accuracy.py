@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from humpgate.cli.options import AsJson, PlotDirectory, Seed
+from humpgate.cli.options import AsJson, Departures, PlotDirectory, Seed
 
 
 def accuracy(
@@ -19,19 +19,48 @@ def accuracy(
         typer.Option(min=1, max=1_000_000, help="Cuts for each row. By default, what fits in a minute."),
     ] = None,
     stress: Annotated[
-        Literal["plant", "sensors"] | None,
-        typer.Option(help="With wrong nameplates and long cuts, or with sensor faults."),
+        Literal["plant", "sensors", "departures", "layouts", "wagons"] | None,
+        typer.Option(
+            help="Wrong nameplates, sensor faults, each departure alone, other layouts, or awkward wagons."
+        ),
     ] = None,
     seed: Seed = 1,
     as_json: AsJson = False,
     plots: PlotDirectory = None,
+    condition: Annotated[
+        list[str] | None,
+        typer.Option(help="Only the rows of --stress whose name begins so. May be repeated."),
+    ] = None,
+    plant: Annotated[
+        Literal["field", "clean", "doubled"] | None,
+        typer.Option(help="Only this plant. By default field, and without --stress also clean."),
+    ] = None,
+    departure: Departures = None,
+    yard_cuts: Annotated[
+        int,
+        typer.Option(min=1, max=1_000_000, help="Cuts until a new yard and a new gateway take over."),
+    ] = 50,
 ) -> None:
     """Compare all controllers on the same cuts."""
+    from humpgate.config.errors import InputError
     from humpgate.config.loader import load_site
-    from humpgate.evaluation.studies.accuracy import compare
+    from humpgate.evaluation.studies.accuracy import compare, for_reading
     from humpgate.evaluation.studies.trials import ore_yard
     from humpgate.tools.tables import show
 
-    chosen = ore_yard() if site is None else load_site(site)
-    findings = compare(chosen, position or [], controller or [], cuts, seed, stress=stress, plots=plots)
-    show("accuracy", [findings], as_json=as_json)
+    if stress == "layouts" and site is not None:
+        raise InputError("--stress layouts has its own layouts; for yours, give --site without it")
+    findings = compare(
+        ore_yard() if site is None else load_site(site),
+        position or [],
+        controller or [],
+        cuts,
+        seed,
+        stress=stress,
+        plots=plots,
+        conditions=condition or (),
+        plant=plant,
+        departures=departure or (),
+        yard_cuts=yard_cuts,
+    )
+    show("accuracy", [findings] if as_json else for_reading(findings), as_json=as_json)

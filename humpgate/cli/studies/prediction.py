@@ -1,11 +1,19 @@
-from humpgate.cli.options import AsJson, Cuts, PlotDirectory, Seed
+from humpgate.cli.options import AsJson, Cuts, Departures, Plant, PlotDirectory, Seed
 
 
 def prediction(
-    cuts: Cuts = 250, seed: Seed = 1, as_json: AsJson = False, plots: PlotDirectory = None
+    cuts: Cuts = 250,
+    seed: Seed = 1,
+    as_json: AsJson = False,
+    plots: PlotDirectory = None,
+    plant: Plant = "field",
+    departure: Departures = None,
 ) -> None:
     """Repeat Modin and Volynets: the braking diagram against deceleration."""
     from humpgate.evaluation.studies.prediction import repeat
+    from humpgate.evaluation.studies.trials import on_plant
+    from humpgate.simulators.plant.conditions import plant_conditions
     from humpgate.tools.tables import show
 
-    show("prediction", repeat(cuts, seed, plots), as_json=as_json)
+    tables = repeat(cuts, seed, plots, plant_conditions(plant, departure or ()))
+    show("prediction", on_plant(tables, plant, departure or ()), as_json=as_json)

@@ -1,5 +1,6 @@
 """The lead-speed experiment: mean exit error against a fixed lead, by length of cut."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ _PAPER_BEST_LEADS = {1: 0.38, 2: 0.33, 3: 0.14, 4: 0.0, 5: 0.0}
 _LEADS = list(_PAPER_ERRORS)
 
 
-def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
-    site, weather = ore_yard(), Conditions(headwind_mps=5, temperature_c=-10)
+def repeat(cuts: int, seed: int, plots: Path | None, plant: Conditions) -> list[Findings]:
+    site, weather = ore_yard(), replace(plant, headwind_mps=5, temperature_c=-10)
     trials = {
         lead: Trial(
             isolate(

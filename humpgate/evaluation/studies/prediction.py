@@ -11,6 +11,7 @@ from humpgate.control.model.consist import Consist, Vehicle
 from humpgate.control.model.layout import Layout
 from humpgate.evaluation.studies.scores import SCORE_COLUMNS, SCORE_NOTE
 from humpgate.evaluation.studies.trials import Trial, isolate, method, ore_yard, run_trials
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.tools.tables import Column, Findings
 
 # The kinds of wagon in the paper's example, with typical dimensions.
@@ -24,7 +25,7 @@ _MIXED_STOCK = {
 _LEADS: tuple[LeadName, ...] = ("deceleration", "diagram")
 
 
-def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
+def repeat(cuts: int, seed: int, plots: Path | None, plant: Conditions) -> list[Findings]:
     site = ore_yard()
     site = site.model_copy(update={"wagon_types": site.wagon_types | _MIXED_STOCK})
     traffics = {
@@ -32,7 +33,9 @@ def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
         "mixed, 1-3 wagons": Traffic(wagon_types=tuple(_MIXED_STOCK)),
     }
     trials = {
-        (label, lead): Trial(isolate(site, "master", traffic=traffic, **method("delta-v", lead)), cuts, seed)
+        (label, lead): Trial(
+            isolate(site, "master", traffic=traffic, **method("delta-v", lead)), cuts, seed, plant
+        )
         for label, traffic in traffics.items()
         for lead in _LEADS
     }

@@ -9,7 +9,7 @@ from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 from humpgate.evaluation.studies.parallel import run_jobs
 from humpgate.evaluation.studies.trials import isolate, ore_yard
-from humpgate.simulators.plant.conditions import Scatter
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.cuts import draw_cut
 from humpgate.simulators.plant.traffic import Arrival
 from humpgate.simulators.virtual import VirtualYard
@@ -20,14 +20,14 @@ _WAGONS, _MASS_T, _ENTRY_MPS, _TARGET_MPS = 6, 30.0, 5.0, 4.0
 _Curve = list[tuple[float, float]]
 
 
-def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
+def repeat(cuts: int, seed: int, plots: Path | None, plant: Conditions) -> list[Findings]:
     sites = [
         isolate(
             ore_yard(), "master", controller="relay", relay=Relay(apply_feedback_s=on, release_feedback_s=off)
         )
         for on, off in _GAINS_S
     ]
-    runs = run_jobs(_roll, [(site, cuts, seed) for site in sites], "Relay")
+    runs = run_jobs(_roll, [(site, cuts, seed, plant) for site in sites], "Relay")
     rows: list[dict[str, Cell]] = []
     swings = {}
     for (on, off), (curves, changes) in zip(_GAINS_S, runs, strict=True):
@@ -66,14 +66,16 @@ def repeat(cuts: int, seed: int, plots: Path | None) -> list[Findings]:
     return [Findings("swing", title, columns, rows, [note])]
 
 
-def _roll(job: tuple[Site, int, int]) -> tuple[list[_Curve], float]:
+def _roll(job: tuple[Site, int, int, Conditions]) -> tuple[list[_Curve], float]:
     """Each cut's true speed by coordinate while both retarders hold it, and the stage changes per cut."""
-    site, cuts, seed = job
-    yard, rng, curves = VirtualYard(site, seed), Random(seed), list[_Curve]()
+    site, cuts, seed, plant = job
+    yard, rng, curves = VirtualYard(site, seed, plant), Random(seed), list[_Curve]()
     last_m = (_WAGONS - 1) * site.wagon_types["gondola"].length_m + yard.plant.positions["master"].end_m / 2
     yard.observers.append(lambda *_: curves[-1].extend((b.s, b.v) for b in yard.plant.bodies if b.s < last_m))
     for number in range(cuts):
-        cut = draw_cut(site, str(number), [Wagon(type="gondola", mass_t=_MASS_T)] * _WAGONS, Scatter(), rng)
+        cut = draw_cut(
+            site, str(number), [Wagon(type="gondola", mass_t=_MASS_T)] * _WAGONS, plant.scatter, rng
+        )
         curves.append([])
         yard.brake(Arrival("master", cut, _ENTRY_MPS, _TARGET_MPS))
     return curves, mean(passage.stage_changes for passage in yard.passages)

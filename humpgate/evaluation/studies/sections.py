@@ -9,6 +9,7 @@ from humpgate.config.position import ControllerName, Traffic
 from humpgate.evaluation.studies.scores import Score
 from humpgate.evaluation.studies.sensor_faults import DeadSensors
 from humpgate.evaluation.studies.trials import Trial, isolate, ore_yard, run_trials
+from humpgate.simulators.plant.conditions import Conditions
 from humpgate.tools.tables import Cell, Column, Findings
 
 # His Table 1: target, then mean and deviation of the exit speed with long and with short sections.
@@ -27,20 +28,25 @@ _REGULATORS: dict[str, ControllerName] = {"long": "long-section", "short": "shor
 _SURVIVORS = {**_REGULATORS, "predictive": "predictive"}
 
 
-def repeat(cuts: int, dead_cuts: int, seed: int, plots: Path | None) -> list[Findings]:
+def repeat(cuts: int, dead_cuts: int, seed: int, plots: Path | None, plant: Conditions) -> list[Findings]:
     site = ore_yard()
     healthy = {
         (short, target): Trial(
             isolate(site, "tippler", controller=name, traffic=Traffic(targets_mps=(target, target))),
             cuts,
             seed,
+            plant,
         )
         for short, name in _REGULATORS.items()
         for target in _PAPER
     }
     crippled = {
         (short, dead): Trial(
-            isolate(site, "tippler", controller=name), dead_cuts, seed, fault=partial(DeadSensors, *dead)
+            isolate(site, "tippler", controller=name),
+            dead_cuts,
+            seed,
+            plant,
+            fault=partial(DeadSensors, *dead),
         )
         for short, name in _SURVIVORS.items()
         for dead in [(), *combinations(range(1, 7), 2)]

@@ -10,6 +10,9 @@ from humpgate.simulators.virtual import VirtualYard
 
 
 class SensorFault(ABC):
+    alarms: frozenset[str] = frozenset()
+    """Those that it gives true cause for."""
+
     def before(self, arrival: Arrival, yard: VirtualYard, rng: Random) -> None:  # noqa: B027
         """Choose how to strike the next cut."""
 
@@ -18,6 +21,8 @@ class SensorFault(ABC):
 
 
 class DeadSensors(SensorFault):
+    alarms = frozenset({"sensor-failing"})
+
     def __init__(self, *sensors: int) -> None:
         self._sensors = sensors
 
@@ -56,6 +61,8 @@ class PhantomAxle(MissedAxle):
 
 class RadarLost(SensorFault):
     """Two seconds of silence, starting anywhere between the radar's pick-up point and the exit."""
+
+    alarms = frozenset({"radar-lost"})
 
     def before(self, arrival: Arrival, yard: VirtualYard, rng: Random) -> None:
         self._plant = yard.plant

@@ -1,7 +1,7 @@
 """Brakes many cuts at one position in virtual time, and scores them on the plant's truth."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from random import Random
 from typing import Any, TypeVar
 
@@ -9,17 +9,17 @@ from humpgate.config.loader import TEMPLATES, load_site
 from humpgate.config.position import ControllerName, DeltaV, LeadName
 from humpgate.config.site import Site
 from humpgate.evaluation.studies.parallel import run_jobs
-from humpgate.evaluation.studies.reach import within_reach
 from humpgate.evaluation.studies.scores import Score, Shot
 from humpgate.evaluation.studies.sensor_faults import SensorFault
+from humpgate.evaluation.studies.witness import WitnessedYard
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.traffic import draw_arrival
-from humpgate.simulators.virtual import VirtualYard
+from humpgate.tools.tables import Findings
 
 Key = TypeVar("Key")
 
-CUTS_PER_RUN = 250
-"""Each run starts a new gateway, so the figures include the cuts on which it is still learning."""
+YARD_CUTS = 50
+"""Then come a new yard and a new gateway, so the figures include the cuts on which it is still learning."""
 
 
 def ore_yard() -> Site:
@@ -47,10 +47,19 @@ class Trial:
     seed: int
     conditions: Conditions = field(default_factory=Conditions)
     fault: Callable[[], SensorFault] | None = None
+    announced: bool = True
+    yard_cuts: int = YARD_CUTS
+
+
+def on_plant(tables: Iterable[Findings], plant: str, departures: Sequence[str]) -> Iterator[Findings]:
+    """The tables, saying which plant they come from."""
+    for table in tables:
+        title = ", ".join([table.title, f"{plant} plant", *departures])
+        yield replace(table, title=title, rows=[row | {"plant": plant} for row in table.rows])
 
 
 def run_trials(trials: Mapping[Key, Trial], title: str) -> dict[Key, Score]:
-    runs = [(key, first) for key, trial in trials.items() for first in range(0, trial.cuts, CUTS_PER_RUN)]
+    runs = [(key, first) for key, trial in trials.items() for first in range(0, trial.cuts, trial.yard_cuts)]
     shots: dict[Key, list[Shot]] = {key: [] for key in trials}
     for (key, _), found in zip(
         runs, run_jobs(_run, [(trials[key], first) for key, first in runs], title), strict=True
@@ -64,22 +73,16 @@ def _run(job: tuple[Trial, int]) -> Sequence[Shot]:
     site, conditions = trial.site, trial.conditions
     (name,) = site.positions
     traffic, mishaps = Random(f"{trial.seed}/{name}/{first}"), Random(f"{trial.seed}/{first}/faults")
-    yard = VirtualYard(site, traffic.getrandbits(32), conditions)
+    yard = WitnessedYard(site, traffic.getrandbits(32), conditions)
     fault = yard.tamper = None if trial.fault is None else trial.fault()
     shots = []
-    for number in range(first, min(first + CUTS_PER_RUN, trial.cuts)):
+    for number in range(first, min(first + trial.yard_cuts, trial.cuts)):
         arrival = draw_arrival(site, name, str(number), conditions.scatter, traffic)
         if fault is not None:
             fault.before(arrival, yard, mishaps)
-        passage = yard.brake(arrival)
+        if not trial.announced:
+            arrival = replace(arrival, target_mps=site.positions[name].default_target_mps)
         shots.append(
-            Shot(
-                target_mps=arrival.target_mps,
-                error_mps=passage.exit_mps - arrival.target_mps,
-                wagons=len(arrival.cut.wagons),
-                stage_changes=passage.stage_changes,
-                stalled=passage.stalled,
-                reachable=within_reach(site, arrival, conditions, passage.exit_mps),
-            )
+            yard.shoot(arrival, announce=trial.announced, injected=fault.alarms if fault else frozenset())
         )
     return shots
