@@ -1,5 +1,6 @@
 """Every controller on the same cuts, and the predictive one under stress."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -24,6 +25,7 @@ METHODS: dict[str, dict[str, Any]] = {
     **{f"delta-v/{lead}": method("delta-v", lead) for lead in get_args(LeadName)},
 }
 _CUTS_IN_A_MINUTE = 2400
+_WIDTH = 110
 _LABELS = [Column(key, key) for key in ("controller", "condition")]
 _Row = tuple[str, str, str, str]
 """Position, controller, plant and condition."""
@@ -83,9 +85,10 @@ def for_reading(findings: Findings) -> Iterator[Findings]:
             for row in rows
             if row["false_alarms"]
         ]
-        yield Findings(findings.name, f"Every cut: {name} ({findings.title})", labels + conduct, rows, alarms)
+        yield Findings(findings.name, f"Every cut: {name}", labels + conduct, rows, alarms)
         columns = labels + [each for each in SCORE_COLUMNS if each.key != "stalls"]
-        notes = findings.notes if number == len(groups) else []
+        last = [f"At {findings.title}.", *findings.notes] if number == len(groups) else []
+        notes = [textwrap.fill(note, _WIDTH) for note in last]
         yield Findings(findings.name, f"Cuts within reach: {name}", columns, rows, notes)
 
 

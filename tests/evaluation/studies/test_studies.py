@@ -64,7 +64,7 @@ def test_both_plants_are_shown_in_tables_that_fit_a_terminal(capsys):
     assert [row["plant"] for row in findings.rows] == ["field", "field", "clean", "clean"]
     assert findings.rows[0]["rms_mps"] != findings.rows[2]["rms_mps"]
     rows = [row | {"late_rms_mps": 0.1, "late_all_rms_mps": 0.1} for row in findings.rows]
-    show("accuracy", accuracy.for_reading(replace(findings, rows=rows, notes=[])), as_json=False)
+    show("accuracy", accuracy.for_reading(replace(findings, rows=rows)), as_json=False)
     assert max(map(len, capsys.readouterr().out.splitlines())) <= 110
 
 
