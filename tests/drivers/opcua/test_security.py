@@ -180,6 +180,16 @@ async def test_the_link_survives_many_channel_renewals_under_load(bench, monkeyp
     assert not gateway.last(PlcLink, up=False) and len(bench.written("tippler.r1.StageCommand")) >= 30
 
 
+async def test_the_old_keys_outlast_their_lifetime_for_a_publish_request_that_still_waits(bench):
+    secure(bench)
+    await bench.start_plc(quirks={"plc-lifetime": 60})
+    async with dialer.Dialer("main", bench.site().plcs["main"]).session() as session:
+        keys_in_use = session._client.security_policy.symmetric_cryptography
+        first_ends = keys_in_use.key_expiration
+        await session.renew()
+        assert first_ends < keys_in_use.prev_key_expiration < first_ends + 60
+
+
 async def test_a_site_that_pins_a_real_plc_is_simulated_with_stand_ins_and_its_files_are_left_alone(bench):
     real, _ = stranger(bench)
     secure(bench, server_certificate=real, **USER_CERTIFICATE)

@@ -7,6 +7,7 @@ import asyncio
 import math
 import socket
 import struct
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -55,10 +56,14 @@ class PlcClient(Client):  # type: ignore[misc]
     async def renew_channel(self) -> None:
         """The library judges replies under the old token by the PLC's clock against ours.
 
-        It drops the link when the two disagree, so the token is dated by ours.
+        It drops the link when the two disagree, so the token is dated by ours. It also forgets the old keys
+        the moment that their lifetime ends, although a Publish request that used them may be answered later.
         """
         self.uaclient.protocol._connection.security_token.CreatedAt = datetime.now(UTC)
         await self.open_secure_channel(renew=True)
+        self.uaclient.revolve_security_token()
+        old_keys_until = time.monotonic() + self.secure_channel_timeout / 1000
+        self.security_policy.symmetric_cryptography.prev_key_expiration = old_keys_until
 
     async def create_session(self) -> ua.CreateSessionResult:
         """The library cuts the server's certificate from its chain as if it were strict DER, and compares it.
