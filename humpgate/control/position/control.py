@@ -41,7 +41,7 @@ class PositionControl:
         self.retarders = RetarderHealth(context, alarms)
         self._sensors = SensorHealth(context, alarms)
         self._tracker = Tracker(context, site.safety.announcement_ttl_s)
-        self.queue = self._tracker.queue
+        self.queue = self._tracker.naming.queue
         self._guard = context.guard
         self._steering = Steering(context)
         self._cut_review = CutReview(
@@ -250,7 +250,7 @@ class PositionControl:
     def _steer(self, now: float) -> None:
         steering, conduct, cuts = self._steering, CONDUCT[self._mode], self._tracker.cuts
         if self._tracker.unknown_occupancy:
-            due = steering.hold(self.retarders.actual, self._tracker.next_target_mps, now)
+            due = steering.hold(self.retarders.actual, self._tracker.naming.next, now)
         else:
             due = steering.steer(cuts, now)
         commanded = steering.stages if conduct.decides else None

@@ -6,8 +6,8 @@ from humpgate.control.alarms import AlarmBoard
 from humpgate.control.announcements import Announcement
 from humpgate.control.decisions import CutResult
 from humpgate.control.position.results import was_measured
-from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut
+from humpgate.control.tracking.naming import contradicts_its_list
 
 EVENT_KINDS = ("weak-braking", "cut-mismatch", "cut-missing", "overspeed", "sensors-blind", "weigher-failing")
 """These tell of something past. They end when acknowledged, or when a later cut passes without them."""
@@ -51,7 +51,7 @@ class CutAlarms:
 
     def _judge(self, cut: Cut) -> None:
         """One cause raises one alarm: a cut that is not as listed is bound to brake oddly."""
-        if identity.contradicts_its_list(cut):
+        if contradicts_its_list(cut):
             self._raise("cut-mismatch", cut)
         elif (
             cut.grip.alarmingly_weak

@@ -10,11 +10,13 @@ from humpgate.control.position.results import learn_from, result_of, result_of_p
 from humpgate.control.position.retarder_health import RetarderHealth
 from humpgate.control.position.sensor_health import SensorHealth
 from humpgate.control.position.steering import Steering
-from humpgate.control.tracking import identity
+from humpgate.control.tracking import wagons
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.life_cycle import LIFE
+from humpgate.control.tracking.naming import is_too_light
 from humpgate.control.tracking.progress import observe
 from humpgate.control.tracking.tracker import Tracker
+from humpgate.control.tracking.weighing import is_weighed, weighed_consist
 
 _PULSE_DELAY_S = 0.3
 """A pulse this much older than the unit's latest news is not going to come."""
@@ -31,15 +33,17 @@ class CutReview:
     out: list[Decision]
 
     def review(self, now: float, *, obeyed: bool) -> None:
-        tracker, weigher = self.tracker, self.context.guard.census.weigher
+        tracker, naming, weigher = self.tracker, self.tracker.naming, self.context.guard.census.weigher
         for cut in list(tracker.cuts):
             if cut in tracker.cuts:
                 self._review_cut(cut, now, obeyed=obeyed)
         if self.steering.pickup.first is not None and not tracker.unknown_occupancy:
             self._report_pickup(now)
-        for announcement in tracker.settle(now) + tracker.queue.expire(now):
+        for announcement in naming.settle(now) + naming.queue.expire(now):
             self.alarms.on_missing(announcement)
-        tracker.identify()
+        if not naming.cuts and not tracker.unknown_occupancy:
+            naming.queue.forget_removed()
+        naming.review()
         if weigher.complaint:
             self.alarms.on_weigher_complaint(weigher.complaint)
             weigher.complaint = ""
@@ -55,12 +59,12 @@ class CutReview:
                 heard = (
                     self.sensors.ds2_heard if self.context.layout.sensors_m else self.sensors.weigher_heard
                 )
-                identity.check_axles(cut, heard - _PULSE_DELAY_S)
-                identity.check_length(cut)
-            self.tracker.weigh(cut)
+                wagons.check_axles(cut, heard - _PULSE_DELAY_S)
+                wagons.check_length(cut)
+            self.tracker.weighings.give_to(cut)
             if cut.tail_seen and not cut.weights_told:
                 self._tell_weights(cut)
-            self.context.guard.hear(cut.came_at, cut.announcement, doubted=identity.is_too_light(cut))
+            self.context.guard.hear(cut.came_at, cut.announcement, doubted=is_too_light(cut))
         self.steering.braking_of(cut).commanded &= obeyed or cut.entered is None or cut.left_at is not None
         # A cut may pass through several phases at once, as when it leaves where no sensor can see it again.
         while (sign := observe(cut, self.tracker, now)) in LIFE[cut.phase] and sign is not None:
@@ -74,8 +78,8 @@ class CutReview:
 
     def _tell_weights(self, cut: Cut) -> None:
         cut.weights_told = True
-        if any(cut.loads_t) and identity.is_weighed(cut):
-            name, weighed = self.context.name, identity.weighed_consist(cut)
+        if any(cut.loads_t) and is_weighed(cut):
+            name, weighed = self.context.name, weighed_consist(cut)
             loads_t = [
                 load_t or usual_t for load_t, usual_t in zip(cut.loads_t, weighed.axle_loads_t, strict=True)
             ]
@@ -99,7 +103,7 @@ class CutReview:
         learned = learn_from(cut, braking, result, timed=self.retarders.obeys_us)
         if cut.outcome == "exited":
             self.sensors.note_cut(cut)
-            if cut.is_vouched_for and identity.is_as_listed(cut):  # otherwise its mass is a guess
+            if cut.is_vouched_for and wagons.is_as_listed(cut):  # otherwise its mass is a guess
                 self.retarders.note_cut(result)
         if cut.announcement is not None:
             cut.announcement.awaited_at.discard(self.context.name)
@@ -116,6 +120,8 @@ class CutReview:
             and found_at is not None
             and (first := pickup.rolling_since(found_at))
         ):
-            cut_id, announcement = self.tracker.settle_found(now)
+            announcement = self.tracker.naming.settle_found(found_at, now)
+            cut_id = announcement.id if announcement else self.tracker.naming.spare_id()
             self.out.append(result_of_pickup(self.context, cut_id, announcement, first, exit_mps, now))
         pickup.reset()
+        self.tracker.found_at = None

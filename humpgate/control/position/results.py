@@ -7,11 +7,11 @@ from humpgate.control.context import Context
 from humpgate.control.decisions import CutResult
 from humpgate.control.learning.parameters import Vector
 from humpgate.control.position.steering import Braking
-from humpgate.control.tracking import identity
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import EXIT, GRIP, HAND_BRAKE, ODD_GRIP, PULL, V
 from humpgate.control.tracking.grip import force_ratios
 from humpgate.control.tracking.measurements import Edge
+from humpgate.control.tracking.weighing import is_weighed, weighed_consist
 
 _UNFOLLOWED_SIGMA_MPS = 0.15
 _STEADY_CHANGES = 10
@@ -32,7 +32,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
     entered = cut.entered or estimator.at(now)
     to_n_per_kn = 1000 / consist.gravity
     resistance = consist.resistance_n_per_kn((entered.v + exit_mps) / 2) - estimator.state[PULL] * to_n_per_kn
-    numbers, weighed = tuple(vehicle.number for vehicle in cut.expected.vehicles), identity.is_weighed(cut)
+    numbers, weighed = tuple(vehicle.number for vehicle in cut.expected.vehicles), is_weighed(cut)
     return CutResult(
         position=context.name,
         cut=cut.id,
@@ -46,7 +46,7 @@ def result_of(cut: Cut, braking: Braking, now: float) -> CutResult:
         exited_at=left_at,
         announced=cut.announcement is not None,
         wagons=tuple(vehicle.type for vehicle in consist.vehicles),
-        mass_t=round((identity.weighed_consist(cut) if weighed else consist).mass_t, 1),
+        mass_t=round((weighed_consist(cut) if weighed else consist).mass_t, 1),
         top_stages=tuple(braking.top_stages),
         stage_changes=braking.stage_changes,
         force_ratios=tuple(None if r is None else round(r, 3) for r in force_ratios(estimator)),

@@ -30,36 +30,15 @@ class StateReports:
         permit = not held_by
         rolling = [cut for cut in cuts if not cut.reported or cut.phase == "stopped"]
         cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
-        sensors, present = self._sensors, (cut.id, cut.target_mps) if cut else (None, None)
-        facts = (
-            mode,
-            held_by,
-            stages,
-            present,
-            sensors.ds2_fresh,
-            sensors.radar_fresh,
-            sensors.weigher_fresh,
-            queued,
-        )
+        cut_id, target_mps = (cut.id, cut.target_mps) if cut else (None, None)
+        ds2, radar, weigher = self._sensors.ds2_fresh, self._sensors.radar_fresh, self._sensors.weigher_fresh
+        facts = (mode, permit, stages, cut_id, target_mps, ds2, radar, queued, weigher, held_by)
+        if permit != self._permit:
+            self._permit = permit
+            self._out.append(PermitWanted(self._position, permit))
         if facts != self._facts:
             self._facts = facts
-            if permit != self._permit:
-                self._permit = permit
-                self._out.append(PermitWanted(self._position, permit))
-            fresh = (sensors.ds2_fresh, sensors.radar_fresh)
-            self._out.append(
-                PositionState(
-                    self._position,
-                    mode,
-                    permit,
-                    stages,
-                    *present,
-                    *fresh,
-                    queued,
-                    weigher_fresh=sensors.weigher_fresh,
-                    held_by=held_by,
-                )
-            )
+            self._out.append(PositionState(self._position, *facts))
         if now >= self._trace_due:
             self._trace_due = now + _SHORTEST_TRACE_S
             self._out += [self._trace(each, stages, now) for each in rolling if len(each.measurements) > 1]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from humpgate.control.announcements import Announcement
 from humpgate.control.context import Context
 from humpgate.control.controllers import CONTROLLERS
 from humpgate.control.controllers.interface import Controller
@@ -67,8 +68,10 @@ class Steering:
                         wake = min(wake, now + 0.005 + (retarder.end_m - tail_m) / max(motion.v, 0.1))
         return min(wake, self._become(stages, owners, now))
 
-    def hold(self, actual: Sequence[int | None], target_mps: float, now: float) -> float:
+    def hold(self, actual: Sequence[int | None], expected: Announcement | None, now: float) -> float:
         """For a cut that was not followed in. Until its speed is known, nothing is released."""
+        context = self._context
+        target_mps = expected.targets_mps[context.name] if expected else context.config.default_target_mps
         stage, retarders = self.pickup.stage(target_mps, now), self._context.layout.retarders
         stages = [
             max(present or 0, retarder.fallback_stage) if stage is None else stage

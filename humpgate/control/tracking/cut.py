@@ -32,7 +32,7 @@ class Cut:
     def __init__(
         self,
         context: Context,
-        number: int,
+        spare_id: str,
         announcement: Announcement | None,
         first: Measurement,
         head_m: tuple[float, float],
@@ -42,7 +42,7 @@ class Cut:
         self.announcement = announcement
         self.phase: Phase = "suspected"
         self.outcome: Outcome = "exited"
-        self.came_at = math.inf
+        self.seen_at, self.came_at = first.at, math.inf
         self.entered: Motion | None = None
         self.left_at: float | None = None
         self.measurements: list[Measurement] = [first]
@@ -58,14 +58,14 @@ class Cut:
         self.weighed_with: object = None
         self.weights_told = False
         self.final_covariance: Vector | None = None
-        self._number, self._head_m = number, head_m
+        self._spare_id, self._head_m = spare_id, head_m
         self._samples: list[tuple[float, float]] = []
         self._grip: tuple[float, Grip] | None = None
         self.explain(self.expected)
 
     @property
     def id(self) -> str:
-        return f"unannounced-{self._number}" if self.announcement is None else self.announcement.id
+        return self._spare_id if self.announcement is None else self.announcement.id
 
     @property
     def target_mps(self) -> float:

@@ -39,7 +39,7 @@ from humpgate.control.tracking.dynamics import (
 Row = Sequence[tuple[int, float]]
 """How a measurement depends on the state: indices with their factors."""
 
-FADING_S = 0.4
+FADING_S, _LONGEST_TRAIL = 0.4, 2000
 _MOVING, _ODD = slice(0, PULL), slice(SWING, EXIT)
 # Deviations that are not learned: relative for friction and the valves' times.
 _WAGON_FRICTION, _BOGIE_FRICTION, _MISTIMING = 0.12, 0.04, 0.1
@@ -191,6 +191,7 @@ class Estimator:
             if end.x >= self._exit_m and not self.has_exited:
                 self._keep_exit_speed()
         self._ahead = self.motion
+        del self._times[:-_LONGEST_TRAIL], self._trail[:-_LONGEST_TRAIL]
 
     def _spread(self, dt: float, end: Motion, found: Influence, wander: float, fading: float) -> None:
         """Carry the covariance over one step."""

@@ -1,6 +1,6 @@
 """Reads the signs that move a cut through its life cycle."""
 
-from humpgate.control.tracking import identity
+from humpgate.control.tracking import wagons
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import Motion, X
 from humpgate.control.tracking.life_cycle import Sign
@@ -85,7 +85,7 @@ def _leave(cut: Cut, motion: Motion, tracker: Tracker, unmeasured_s: float) -> S
         if still_there and (motion.v < _STOPPED_MPS or (cut.phase == "overdue" and beyond_m > 2 * speed_mps)):
             return _halt(cut, now)
         if may_be_longer and overdue_m > (0.5 * speed_mps if still_there else _RADAR_OVERSHOOT_M):
-            identity.lengthen(cut)
+            wagons.lengthen(cut)
             cut.left_at = None
             return "moving"
         if still_there and overdue_m > _TRACK_CIRCUIT_SETTLES_S * speed_mps and not may_be_longer:

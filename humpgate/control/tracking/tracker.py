@@ -1,15 +1,15 @@
 """Gives each measurement to the cut that it belongs to, and starts a new cut where it belongs to none."""
 
 import math
-from collections import deque
 
-from humpgate.control.announcements import Announcement, Queue
 from humpgate.control.context import Context
-from humpgate.control.tracking import identity
+from humpgate.control.tracking import wagons
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.fusion import FITS
 from humpgate.control.tracking.life_cycle import LIFE
 from humpgate.control.tracking.measurements import Edge, Measurement, Pulse, Speed
+from humpgate.control.tracking.naming import Naming
+from humpgate.control.tracking.weighing import Weighings
 
 _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS, _ROLLING_BACK_MPS = 0.3, -0.15
@@ -18,42 +18,24 @@ _HANDED_OVER_S = 0.4
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _NEXT_PULSE_WITHIN_M = 7.0
-_WEIGHED_AHEAD_S = 20.0
-_USUAL_GRIP = (0.65, 1.5)
-_KEPT_READINGS = 3.9
-"""Readings of the queue that cost more than the cheapest by this are given up."""
 
 
 class Tracker:
     def __init__(self, context: Context, patience_s: float) -> None:
         self.cuts: list[Cut] = []
         """In order of arrival."""
-        self.queue = Queue(patience_s, _KEPT_READINGS)
+        self.naming, self.weighings = Naming(patience_s), Weighings()
         self.occupied: bool | None = None
         self.occupied_changed_at = -math.inf
         self.unknown_occupancy = False
         """Something that we did not follow is in the retarders, and the sensors' news may be of it."""
         self.found_at: float | None = None
-        """When that was noticed, if it is a cut whose entry we missed and not the rest of one that we knew."""
-        self.oil_suspected = False
-        """The last cut braked weakly, so if the next one does too, that says little of its mass."""
+        """When that was noticed, if it is a cut whose entry we missed, not the rest of a known one."""
         self._context = context
-        self._unsettled: list[Cut] = []
-        """Those that the queue is not yet done with."""
-        self._evidence: object = None
-        self._next: Announcement | None = None
-        self._weighings: deque[tuple[float, float]] = deque(maxlen=500)
-        self._count = self._backwards = 0
+        self._backwards = 0
         self._followed: Cut | None = None
         self._radar_was_idle = self._was_clear = False
         self._last_left_at = -math.inf
-
-    @property
-    def next_target_mps(self) -> float:
-        context = self._context
-        return (
-            context.config.default_target_mps if self._next is None else self._next.targets_mps[context.name]
-        )
 
     def on_pulse(self, pulse: Pulse, now: float) -> None:
         speed_mps = pulse.speed_mps or 0.0
@@ -73,34 +55,23 @@ class Tracker:
             if best.confirmed and not best.reported and speed_mps < _SLOWEST_ARRIVAL_MPS and pulse.speed_mps:
                 best.outcome = "rolled-back" if speed_mps < 0 else "stalled" if best.astray else best.outcome
             best.add(pulse)
-            self._confirm_by_pulses(best, pulse, now)
+            self._confirm_by_pulses(best, pulse)
         elif pulse.speed_mps is None:
-            self._keep_as_stray(pulse, now)
+            self._keep_as_stray(pulse)
         elif (
             speed_mps >= _SLOWEST_ARRIVAL_MPS
-            and not self._keep_as_stray(pulse, now)
+            and not self._keep_as_stray(pulse)
             and self._may_arrive(pulse, now)
             and not self._is_shunting(speed_mps)
         ):
             self._start(pulse, (self._context.layout.gates_m[pulse.gate], 1.0))
 
     def on_weighed(self, at: float, load_t: float, now: float) -> None:
-        self._weighings.append((at, load_t))
-        layout = self._context.layout
-        if not layout.sensors_m and self.cuts:
+        self.weighings.add(at, load_t)
+        if not self._context.layout.sensors_m and self.cuts:
             self.on_pulse(Pulse(0, at, None), now)
         for cut in self.cuts[-2:]:
-            self.weigh(cut)
-
-    def weigh(self, cut: Cut) -> None:
-        if self._weighings and not cut.reported and not (cut.loads_t and all(cut.loads_t)):
-            since, news = (
-                cut.measurements[0].at - _WEIGHED_AHEAD_S,
-                (cut.estimator, self._weighings[-1], cut.confirmed),
-            )
-            if news != cut.weighed_with:
-                identity.weigh(cut, [each for each in self._weighings if each[0] > since])
-                cut.weighed_with = (cut.estimator, *news[1:])
+            self.weighings.give_to(cut)
 
     def on_radar(self, at: float, speed_mps: float | None) -> None:
         was_idle, self._radar_was_idle = self._radar_was_idle, speed_mps is None
@@ -138,52 +109,10 @@ class Tracker:
         elif occupied:
             self._explain_occupancy(now, entry_seen=before is False)
 
-    def identify(self) -> None:
-        """Give each cut the announcement that it has in the cheapest reading of the queue."""
-        # Only news of a cut's wagons, or of odd braking, can change the reading.
-        evidence: list[object] = [self.queue.revision]
-        evidence += [
-            (c.estimator, c.phase, c.came_at, c.tail_seen, c.loads_t, c.fusion.measured_at * self._is_odd(c))
-            for c in self._unsettled
-        ]
-        if evidence == self._evidence:
-            return
-        self._evidence = evidence
-        confirmed = [cut for cut in self._unsettled if cut.confirmed]
-        reading = self.queue.read([identity.Witness(cut, self.oil_suspected) for cut in confirmed])[0]
-        self._next = self.queue.next_after(reading)
-        chosen = dict(zip(confirmed, reading.chosen, strict=True))
-        for cut in self._unsettled:
-            if (announcement := chosen.get(cut, self._next)) is not cut.announcement and not cut.reported:
-                identity.assign(cut, announcement)
-
-    def settle(self, now: float) -> list[Announcement]:
-        """Be done with the cuts that have their results. Returns the announcements that they overtook."""
-        missing = []
-        while self._unsettled and self._unsettled[0].reported:
-            cut = self._unsettled.pop(0)
-            cut.came_at = min(cut.came_at, now)
-            missing += self.queue.settle(identity.Witness(cut, self.oil_suspected), now)
-            self.oil_suspected = cut.grip.ratio < 0.7 if cut.grip.measured else self.oil_suspected
-        if not self._unsettled and not self.unknown_occupancy:
-            self.queue.forget_removed()
-        return missing
-
-    def settle_found(self, now: float) -> tuple[str, Announcement | None]:
-        """The cut whose entry we missed has left. It was probably the next in the queue."""
-        self.found_at, self._count, found = (
-            None,
-            self._count + 1,
-            identity.Unexamined(now, self.found_at or now),
-        )
-        announcement = self.queue.read([found])[0].chosen[0]
-        self.queue.settle(found, now)
-        return announcement.id if announcement else f"unannounced-{self._count}", announcement
-
     def drop(self, cut: Cut) -> None:
         self.cuts.remove(cut)
         if not cut.reported:
-            self._unsettled.remove(cut)
+            self.naming.cuts.remove(cut)
         self._last_left_at = max(self._last_left_at, cut.left_at or -math.inf)
         if self._followed is cut:
             self._followed = None
@@ -191,7 +120,7 @@ class Tracker:
     def radar_follows(self, cut: Cut, now: float) -> bool:
         return self._followed is cut and now - cut.fusion.measured_at < 0.8
 
-    def confirm(self, cut: Cut) -> None:
+    def _confirm(self, cut: Cut) -> None:
         # After a stall the track circuit's news can overtake that of the sensors, and start the cut twice.
         for twin in [other for other in self.cuts if other is not cut and len(other.measurements) == 1]:
             (first,) = twin.measurements
@@ -199,10 +128,7 @@ class Tracker:
             if isinstance(first, Edge) and entered and not twin.reported:
                 self.drop(twin)
         cut.phase = LIFE[cut.phase]["proved"]
-        self.identify()
-
-    def _is_odd(self, cut: Cut) -> bool:
-        return self.queue.is_in_doubt or not _USUAL_GRIP[0] < cut.grip.ratio < _USUAL_GRIP[1]
+        self.naming.review()
 
     def _explain_occupancy(self, now: float, *, entry_seen: bool) -> None:
         start_m, end_m = self._context.layout.start_m, self._context.layout.end_m
@@ -236,18 +162,18 @@ class Tracker:
                 cut.add(Edge(now, occupied=True))
                 if not cut.pulses and abs(cut.entry_head_m or 0.0) > 1.5:
                     cut.explain(cut.consist, cut.entry_head_m or 0.0)
-                identity.check_axles(cut, now - 1)
+                wagons.check_axles(cut, now - 1)
         if cut is not None:
             cut.came_at = min(cut.came_at, now)
             if not cut.confirmed:
-                self.confirm(cut)
+                self._confirm(cut)
 
-    def _confirm_by_pulses(self, cut: Cut, latest: Pulse, now: float) -> None:
+    def _confirm_by_pulses(self, cut: Cut, latest: Pulse) -> None:
         # Behind another cut no track circuit confirms it.
         on_approach = self._context.layout.gates_m[latest.gate] < self._context.layout.start_m
         needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and on_approach)
         if not cut.confirmed and sum([pulse.axle is not None for pulse in cut.pulses]) >= needed:
-            self.confirm(cut)
+            self._confirm(cut)
 
     def _resume_if_next(self, cut: Cut, pulse: Pulse) -> None:
         """An overdue cut's next axle, on a sensor close to where it was last seen: it has been standing."""
@@ -303,7 +229,7 @@ class Tracker:
         slow = speed_mps < _SHUNTING_SHARE * self._context.learning.entry_mps
         return slow and self.occupied is not False and any(cut.astray for cut in self.cuts)
 
-    def _keep_as_stray(self, pulse: Pulse, now: float) -> bool:
+    def _keep_as_stray(self, pulse: Pulse) -> bool:
         """A pulse at the speed of a cut that is over the sensor may be an axle that we did not expect."""
         for cut in reversed(self.cuts):
             offset_m, length_m = cut.fusion.offset_m(pulse), cut.consist.length_m
@@ -317,11 +243,11 @@ class Tracker:
             )
             in_doubt = unseen or cut.astray or (_uncounted(cut) and not cut.tail_seen)
             open_ended = in_doubt and cut.confirmed and self.occupied
-            if in_step and -length_m - 1 < offset_m < (math.inf if open_ended else identity.reach_m(cut)):
+            if in_step and -length_m - 1 < offset_m < (math.inf if open_ended else wagons.reach_m(cut)):
                 pulse.offset_m, pulse.axle = offset_m, None
                 cut.add(pulse)
-                identity.check_axles(cut, pulse.at)
-                self._confirm_by_pulses(cut, pulse, now)
+                wagons.check_axles(cut, pulse.at)
+                self._confirm_by_pulses(cut, pulse)
                 return True
         return False
 
@@ -333,10 +259,9 @@ class Tracker:
             if phantom is None:
                 return None
             self.drop(phantom)
-        self._count += 1
-        cut = Cut(self._context, self._count, self._next, first, head_m)
+        cut = Cut(self._context, self.naming.spare_id(), self.naming.next, first, head_m)
         self.cuts.append(cut)
-        self._unsettled.append(cut)
+        self.naming.cuts.append(cut)
         return cut
 
 
