@@ -12,6 +12,7 @@ from humpgate.control.guard.travel import Mark, Travel
 from humpgate.control.model.consist import WHEELSET_INERTIA_T, Consist
 
 _TOLERANCE_M, _BOGIE_M = 1.0, 2.5
+_PROVEN_HEAVIER = 1.22
 _OTHER_LOAD = 1.4
 """An axle whose load is off by this factor is not the listed one."""
 
@@ -33,6 +34,12 @@ class Axle:
     """The least, by the weigher."""
     sensed: bool
     """A wheel sensor saw it, at the cut's speed."""
+    suspect: bool = False
+    """The weigher may have stuck, so its load holds only where it is lower than that of no weigher."""
+
+    @property
+    def weighed_t(self) -> float | None:
+        return None if self.suspect else self.load_t
 
 
 class Load(NamedTuple):
@@ -46,7 +53,9 @@ class Load(NamedTuple):
 
 
 class BoundedCut:
-    def __init__(self, rules: Rules, travel: Travel, head: Mark, retarders: int, *, weighed: bool) -> None:
+    def __init__(
+        self, rules: Rules, travel: Travel, head: Mark, retarders: int, *, weighed: bool, watched: bool
+    ) -> None:
         self.travel = travel
         self.head = head
         self.axles: list[Axle] = []
@@ -55,6 +64,8 @@ class BoundedCut:
         self.seen_at, self.came_at = head.at, math.inf
         self.weighed = weighed
         """The weigher has vouched for every axle so far."""
+        self.watched = watched
+        """The sensors were listening before it came, so the first axle that they saw is its first."""
         self.counted: bool | None = None
         """True once its tail is known to have passed. False if axles may have gone unreported."""
         self.lists: list[Announcement | None] = [None]
@@ -71,7 +82,7 @@ class BoundedCut:
         least_m, most_m = self.travel.since_reading(at)
         behind_m = (self.head.least_m + least_m - place_m, self.head.most_m + most_m - place_m)
         mark = self.travel.mark(at, place_m, place_m)
-        if not self.axles and behind_m[0] < _BOGIE_M:
+        if not self.axles and behind_m[0] < _BOGIE_M and self.watched:
             self.head, behind_m = mark, (0.0, 0.0)
         self.axles.append(Axle(mark, behind_m, load_t, sensed))
         self.counted = None if self.counted else self.counted
@@ -112,9 +123,9 @@ class BoundedCut:
                 self.counted
                 and count < (len(listed_t) - 1 if self._is_in_order(consist) else 2 * len(consist.vehicles))
             )
-            or max(self.proof.inertias_t) > _OTHER_LOAD * consist.inertia_t
+            or max(self.proof.inertias_t) > _PROVEN_HEAVIER * consist.inertia_t
             or any(
-                axle.load_t is not None and not 1 / _OTHER_LOAD < axle.load_t / load_t < _OTHER_LOAD
+                axle.weighed_t is not None and not 1 / _OTHER_LOAD < axle.weighed_t / load_t < _OTHER_LOAD
                 for axle, load_t in zip(self.axles, listed_t, strict=False)
             )
         )
@@ -128,7 +139,7 @@ class BoundedCut:
             gap_m = axle.mark.least_m - after.mark.least_m
             if axle.load_t is not None and not axle.sensed and gap_m > self._rules.coupling_m:
                 self.loads.append(Load(after.mark, -gap_m, -_BOGIE_M, axle.load_t, True))
-        unweighed = [axle for axle in self.axles if axle.load_t is None]
+        unweighed = [axle for axle in self.axles if axle.weighed_t is None]
         for announcement in [None] if self.follows_a_lost_cut else self.lists:
             if announcement is not None:
                 self._add_listed(announcement.consist_at(self._rules.position))
@@ -140,14 +151,17 @@ class BoundedCut:
 
     def proven_axle_t(self, retarder: int) -> float:
         """Only for a lone wagon on bogies. Among several, one may be empty whatever they weigh together."""
+        (first, *others), proven_t = self.lists, max(self.proof.inertias_t)
+        if not proven_t or (first is not None and not others and not self.misfit(first)):
+            return 0.0  # ordinary scatter of friction must not overrule a list
         counts = {len(each.consist.axles_m) for each in self.lists if each is not None}
         if self.counted:
             alone = len(self.axles) == 4 and self.axles[1].behind_m[1] < _BOGIE_M and counts <= {4}
         else:  # where nothing counts axles, the list's number stands
-            alone = self.counted is False and not self.axles and counts == {4} and None not in self.lists
+            alone = self.counted is False and not self.axles and counts == {4}
         axle_t = self.proof.inertias_t[retarder] / 4 - WHEELSET_INERTIA_T
         # More than a wagon can weigh proves only that something else is wrong.
-        return axle_t if alone and max(self.proof.inertias_t) < 4 * limits.HEAVIEST_AXLE_T else 0.0
+        return axle_t if alone and proven_t < 4 * limits.HEAVIEST_AXLE_T else 0.0
 
     def tail_m(self, now: float) -> tuple[float, float]:
         """Where the last axle that any sensor or list tells of can be."""
@@ -164,7 +178,7 @@ class BoundedCut:
         least_t = [vehicle.least_axle_t(rules.list_margin) for vehicle in consist.vehicles]
         in_order = self._is_in_order(consist)
         for number, axle in enumerate(axles):
-            if axle.load_t is None:
+            if axle.weighed_t is None:
                 # By its number, and if the spacing is not as listed, by its place too.
                 own = set(wagons[number : number + 1])
                 if not in_order:
@@ -174,7 +188,7 @@ class BoundedCut:
         seen = len(axles) if in_order else 0
         for wagon in range(wagons[seen] if seen < len(wagons) else len(least_t), len(least_t)):
             weighed_t = [
-                a.load_t for a, w in zip(axles[:seen], wagons, strict=False) if w == wagon and a.load_t
+                a.weighed_t for a, w in zip(axles[:seen], wagons, strict=False) if w == wagon and a.weighed_t
             ]
             (front_m, rear_m), slack_m = consist.spans_m[wagon], 0.0 if in_order else _BOGIE_M
             load_t = min(weighed_t, default=least_t[wagon])
@@ -182,7 +196,7 @@ class BoundedCut:
 
     def _is_in_order(self, consist: Consist) -> bool:
         """Whether each axle so far came where the list has it."""
-        return all(
+        return self.watched and all(
             axle.behind_m[0] - _TOLERANCE_M <= listed_m <= axle.behind_m[1] + _TOLERANCE_M
             for axle, listed_m in zip(self.axles, consist.axles_m, strict=False)
         )

@@ -15,6 +15,7 @@ _LIKELY_AS_WELL = 1.9
 """Every reading of the queue within this cost of the cheapest counts."""
 _PICKUP_M, _TOLERANCE_M, _GUST_MPS2 = 4.0, 0.5, 0.03
 _WEIGHER_SETTLES_S, _PHANTOM_S, _STOOD_OUTSIDE_S = 1.0, 3.0, 60.0
+_BETWEEN_AXLES_S = 2.5
 _MOST_CUTS, _MOST_AXLES = 8, 2000
 
 
@@ -28,6 +29,7 @@ class Census:
         self.stale = False
         """The cuts' lists and loads have to be found again."""
         self._layout, self._rules = layout, rules
+        self._deaf_at = -math.inf
         self._stranger = False
         """Something entered unseen, and the track circuit has not been clear since."""
 
@@ -45,9 +47,7 @@ class Census:
         self._add_axle(cut, event.at, weigher_m, load_t, sensed=False)
         if suspects := self.weigher.suspect_readings:
             for axle in cut.axles[-suspects:]:
-                # It may be true, and then it may be lower than the list's.
-                if axle.load_t is not None and axle.load_t > self._rules.empty_axle_t:
-                    axle.load_t = None
+                axle.suspect = True
         return load_t is not None and not suspects
 
     def on_pulse(self, event: AxlePassed) -> BoundedCut | None:
@@ -108,7 +108,8 @@ class Census:
         self.stale |= self.queue.next_expiry <= now
         self.queue.expire(now)
         for cut in self.cuts:
-            self.stale |= cut.note_tail(now)
+            if not (cut.weighed and self.weigher.is_silent(now)):
+                self.stale |= cut.note_tail(now)
             beyond_m = cut.head.least_m + cut.travel.since_reading(now)[0] - layout.start_m
             if cut.came_at == math.inf and beyond_m > 0 and self.occupied is not False and _is_solid(cut):
                 cut.came_at, self.stale = now, True
@@ -122,7 +123,10 @@ class Census:
         readings = self.queue.read(self.cuts)
         for index, cut in enumerate(self.cuts):
             own = [reading.chosen[index] for reading in readings]
-            cut.lists = list(dict.fromkeys(own if cut.suggested is None else [*own, cut.suggested]))
+            # Until its axles are counted, a cut that has refuted one list may yet refute the next.
+            earlier = cut.lists if cut.axles and not cut.counted else []
+            named = {each.id: each for each in (*earlier, cut.suggested, *own) if each is not None}
+            cut.lists = [*named.values(), *[None] * (None in own)]
             cut.find_loads(
                 weigher_is_heard=cut.counted is True or not self.weigher.is_silent(now), is_first=index == 0
             )
@@ -134,7 +138,8 @@ class Census:
             if cut.weighed and not cut.counted and self.weigher.broken_at > cut.head.at - _WEIGHER_SETTLES_S:
                 cut.weighed, self.stale = False, True
 
-    def lose_pulses(self) -> None:
+    def lose_pulses(self, now: float) -> None:
+        self._deaf_at = now
         for cut in self.cuts:
             if not cut.weighed and cut.counted is None:
                 cut.counted = False
@@ -161,6 +166,7 @@ class Census:
         follower = self._start(axles[0].mark.at, axles[0].mark.from_m, axles[0].mark.to_m)
         for axle in axles:
             follower.add_axle(axle.mark.at, axle.mark.from_m, axle.load_t, sensed=False)
+            follower.axles[-1].suspect = axle.suspect
         return follower
 
     def _enter(self, now: float) -> None:
@@ -173,7 +179,7 @@ class Census:
         least_m, most_m = cut.travel.since_reading(now)
         least_m, most_m = cut.head.least_m + least_m, cut.head.most_m + most_m
         latest_m = start_m + cut.travel.fastest(now) * limits.REPORT_S
-        if not cut.axles:
+        if not cut.axles or not cut.watched:
             cut.head = cut.travel.mark(
                 now, start_m - _TOLERANCE_M, max(least_m, min(latest_m, max(most_m, start_m + 1)))
             )
@@ -216,8 +222,15 @@ class Census:
         layout, weigher = self._layout, self.weigher
         travel = Travel(at, GRAVITY * max(0.0, *layout.slopes) + _GUST_MPS2)
         weighed = not weigher.is_silent(at) and at - weigher.broken_at > _WEIGHER_SETTLES_S
+        watched = weighed or at - self._deaf_at > _BETWEEN_AXLES_S
+        to_m = to_m if watched or from_m < to_m or self.occupied else max(to_m, layout.start_m)
         cut = BoundedCut(
-            self._rules, travel, travel.mark(at, from_m, to_m), len(layout.retarders), weighed=weighed
+            self._rules,
+            travel,
+            travel.mark(at, from_m, to_m),
+            len(layout.retarders),
+            weighed=weighed,
+            watched=watched,
         )
         if not layout.sensors_m and not weighed:
             cut.counted = False

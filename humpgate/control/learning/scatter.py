@@ -46,6 +46,7 @@ def first_scatters(sensors: int) -> dict[str, Scatter]:
         "friction": Scatter(0.12, 0.03, 0.35, 8.0),
         "wander": Scatter(0.08, 0.02, 0.3, 10.0),
         "pull_mps2": Scatter(0.009, 0.003, 0.05, 8.0),
+        "listed_mass": Scatter(0.08, 0.04, 0.25, 6.0),
         "radar_mps": Scatter(0.04, 0.005, 0.5),
         "radar_slow_mps": Scatter(0.04, 0.003, 0.4),
         "track_circuit_s": Scatter(0.06, 0.015, 1.0),

@@ -140,6 +140,8 @@ class PositionControl:
         if not known or not _plausible(event.t, event.at, event.speed_mps):
             return "none"
         self._sensors.ds2_heard = event.t
+        if not self._sensors.ds2_fresh:
+            self._lose_pulses(event.t)
         if self._guard.is_needed:
             self._guard.on_pulse(event)
         self._tracker.on_pulse(Pulse(event.sensor - 1, event.at, event.speed_mps, event.at_sigma_s), event.t)
@@ -154,8 +156,8 @@ class PositionControl:
         routine = sensors.ds2_fresh and event.faults == sensors.self_test_faults
         sensors.ds2_heard = event.t
         sensors.note_self_test(event.faults)
-        if event.lost_events:
-            self._lose_pulses()
+        if event.lost_events or not sensors.ds2_fresh:
+            self._lose_pulses(event.t)
         return "none" if routine else "review"
 
     def _on_weighed(self, event: events.AxleWeighed) -> News:
@@ -202,8 +204,8 @@ class PositionControl:
                 self._guard.census.on_occupancy(occupied, now)
             self._tracker.on_occupancy(occupied, now)
 
-    def _lose_pulses(self) -> None:
-        self._guard.census.lose_pulses()
+    def _lose_pulses(self, now: float) -> None:
+        self._guard.census.lose_pulses(now)
         for cut in self._tracker.cuts:
             cut.pulses_lost = True
 
@@ -216,7 +218,7 @@ class PositionControl:
                 if not cut.reported:
                     cut.explain(cut.consist)
         if self._sensors.ds2_fresh is False:
-            self._lose_pulses()
+            self._lose_pulses(now)
         if self._guard.is_needed:
             census.review(now)
         plc = self.context.config.plc

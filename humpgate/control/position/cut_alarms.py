@@ -8,11 +8,11 @@ from humpgate.control.decisions import CutResult
 from humpgate.control.position.results import was_measured
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.naming import contradicts_its_list
+from humpgate.control.tracking.tracker import COUPLERS_TOUCH_M
 
 EVENT_KINDS = ("weak-braking", "cut-mismatch", "cut-missing", "overspeed", "sensors-blind", "weigher-failing")
 """These tell of something past. They end when acknowledged, or when a later cut passes without them."""
 _OVERSPEED_MPS = 0.5
-_COUPLERS_TOUCH_M = 3.5
 _CATCH_UP_WARNING_S = 2.0
 
 
@@ -93,4 +93,4 @@ def _catches_up(leader: Cut, follower: Cut, now: float) -> bool:
         return False
     closing_m = max(0.0, behind.v - ahead.v) * _CATCH_UP_WARNING_S
     shared = any(r.start_m <= behind.x and tail_m <= r.end_m for r in leader.context.layout.retarders)
-    return shared or tail_m - behind.x - closing_m < _COUPLERS_TOUCH_M
+    return shared or tail_m - behind.x - closing_m < COUPLERS_TOUCH_M

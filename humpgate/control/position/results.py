@@ -11,10 +11,10 @@ from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.dynamics import EXIT, GRIP, HAND_BRAKE, ODD_GRIP, PULL, V
 from humpgate.control.tracking.grip import force_ratios
 from humpgate.control.tracking.measurements import Edge
-from humpgate.control.tracking.weighing import is_weighed, weighed_consist
+from humpgate.control.tracking.weighing import is_weighed, load_errors, weighed_consist
 
 _UNFOLLOWED_SIGMA_MPS = 0.15
-_STEADY_CHANGES = 10
+_STEADY_CHANGES, _WRONG_LIST_MISFIT = 10, 16.0
 _MOST_STRAYS, _MOST_UPSETS = 0.2, 2
 
 
@@ -127,6 +127,9 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
                 residuals.add(name, known / variance, found * found / known)
         if braking.commanded and odd[2] < 0.5:
             braking.controller.learn(result)
+    for error in load_errors(cut, cut.expected) if cut.announcement else ():
+        if (misfit := (error / learning.scatters["listed_mass"].size) ** 2) < _WRONG_LIST_MISFIT:
+            residuals.add("listed_mass", 1.0, misfit)
     learning.note_cut(result.entry_mps, odd)
     residuals.teach(learning.scatters)
     return True

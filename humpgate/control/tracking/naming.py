@@ -7,12 +7,12 @@ from humpgate.control.announcements import WRONG_LIST, Announcement, Queue
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.grip import force_ratios
 from humpgate.control.tracking.wagons import has_the_axles, is_as_listed
-from humpgate.control.tracking.weighing import load_mismatch
+from humpgate.control.tracking.weighing import load_errors
 
 _KEPT_READINGS = 3.9
 """Readings of the queue that cost more than the cheapest by this are given up."""
-_WEIGHED_DOUBT, _BRAKED_DOUBT = 0.1, 0.2
-"""Relative deviations of a true list from what the weigher, or the braking, shows."""
+_BRAKED_DOUBT = 0.2
+"""The relative deviation of a true list from what the braking shows."""
 _OIL_COSTS, _UNEXAMINED = 1.2, 2.5
 _USUAL_GRIP, _OVER_NAMEPLATE, _OTHER_LOAD = (0.68, 1.5), 1.2, 0.28
 
@@ -89,7 +89,8 @@ class _Witness(_Unexamined):
         cut, name = self.cut, self.cut.context.name
         listed, by_mass = announcement.consist_at(name), 0.0
         if any(cut.loads_t):
-            by_mass = (load_mismatch(cut, listed) / _WEIGHED_DOUBT) ** 2 / 2
+            errors, usual = load_errors(cut, listed), cut.context.learning.scatters["listed_mass"].size
+            by_mass = max(0.0, sum([(error / usual) ** 2 - 1 for error in errors]) / 2)
         elif cut.grip.measured and not cut.astray and not announcement.grip_at(name):
             axle_t = cut.consist.inertia_t / len(cut.consist.axles_m) / cut.grip.ratio
             heavier = math.log(axle_t * len(listed.axles_m) / listed.inertia_t)
@@ -107,10 +108,9 @@ def contradicts_its_list(cut: Cut) -> bool:
         return False
     if (cut.tail_seen or cut.reported) and not is_as_listed(cut) and not cut.astray:
         return True
-    weigher = cut.context.config.weigher
-    return is_too_light(cut) or bool(
-        weigher and load_mismatch(cut, cut.expected) > _OTHER_LOAD + weigher.error
-    )
+    weigher, usual = cut.context.config.weigher, cut.context.learning.scatters["listed_mass"].size
+    most = max(_OTHER_LOAD + (weigher.error if weigher else 0.0), 4 * usual)
+    return is_too_light(cut) or any(abs(error) > most for error in load_errors(cut, cut.expected))
 
 
 def is_too_light(cut: Cut) -> bool:

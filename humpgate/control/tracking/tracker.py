@@ -1,6 +1,7 @@
 """Gives each measurement to the cut that it belongs to, and starts a new cut where it belongs to none."""
 
 import math
+from itertools import pairwise
 
 from humpgate.control.context import Context
 from humpgate.control.tracking import wagons
@@ -18,6 +19,7 @@ _HANDED_OVER_S = 0.4
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _NEXT_PULSE_WITHIN_M = 7.0
+COUPLERS_TOUCH_M, _CLOSING_MPS = 3.4, 0.25
 
 
 class Tracker:
@@ -40,6 +42,7 @@ class Tracker:
     def on_pulse(self, pulse: Pulse, now: float) -> None:
         speed_mps = pulse.speed_mps or 0.0
         self._backwards = self._backwards + 1 if speed_mps < 0 else 0
+        self._allow_for_collisions(pulse.at)
         best, misfit, axle = None, math.inf, 0
         for cut in self.cuts:
             if len(cut.measurements) == 1:
@@ -174,6 +177,19 @@ class Tracker:
         needed = _PULSES_TO_CONFIRM - (bool(self.occupied) and on_approach)
         if not cut.confirmed and sum([pulse.axle is not None for pulse in cut.pulses]) >= needed:
             self._confirm(cut)
+
+    def _allow_for_collisions(self, at: float) -> None:
+        """A cut that has run into the one ahead has shared its speed with it, and cannot have passed it."""
+        for cuts in pairwise([cut for cut in self.cuts if cut.confirmed and not cut.estimator.halted]):
+            (leader, follower), (ahead, behind) = cuts, [cut.estimator.at(at) for cut in cuts]
+            overlap_m = behind.x + COUPLERS_TOUCH_M - ahead.x + leader.consist.length_m
+            if 0 < overlap_m < 2 * COUPLERS_TOUCH_M and (closing_mps := behind.v - ahead.v) > _CLOSING_MPS:
+                share = follower.consist.inertia_t / (leader.consist.inertia_t + follower.consist.inertia_t)
+                for cut, motion, part in ((leader, ahead, share), (follower, behind, share - 1)):
+                    cut.estimator.advance(at)
+                    x, v = motion.x + part * overlap_m, motion.v + part * closing_mps
+                    cut.estimator.place(at, (x, 0.2 + overlap_m / 2), (v, 0.1 + closing_mps / 2))
+                    cut.fusion.upsets += 1
 
     def _resume_if_next(self, cut: Cut, pulse: Pulse) -> None:
         """An overdue cut's next axle, on a sensor close to where it was last seen: it has been standing."""

@@ -67,13 +67,10 @@ def is_weighed(cut: Cut) -> bool:
     return all(_by_wagon(cut))
 
 
-def load_mismatch(cut: Cut, listed: Consist) -> float:
-    """The greatest logarithm of a weighed wagon's axle load over the listed one, or the inverse."""
-    if not cut.loads_t:
-        return 0.0
-    pairs = zip(_by_wagon(cut), listed.vehicles, strict=False)
-    ratios = [median(loads_t) * len(each.build.axles_m) / each.mass_t for loads_t, each in pairs if loads_t]
-    return max([abs(math.log(ratio)) for ratio in ratios], default=0.0)
+def load_errors(cut: Cut, listed: Consist) -> list[float]:
+    """For each weighed wagon, the logarithm of its axle load over the listed one."""
+    pairs = zip(_by_wagon(cut), listed.vehicles, strict=False) if cut.loads_t else ()
+    return [math.log(median(loads_t) * len(v.build.axles_m) / v.mass_t) for loads_t, v in pairs if loads_t]
 
 
 def _by_wagon(cut: Cut) -> list[list[float]]:

@@ -30,8 +30,8 @@ class TrueRetarder:
         """Out of order: it gives no force."""
         self.grip = conditions.force_scale
         """Below 1 with oil on the shoes."""
-        self.mean_force_kn = 0.0
-        """Per axle, over the last step."""
+        self.mean_force_kn = self.mean_clamping_kn = 0.0
+        """Per axle, over the last step: with the shoes' grip, and as if that were 1."""
         self._conditions = conditions
         self._rng = rng
         self._ordered = 0
@@ -76,7 +76,7 @@ class TrueRetarder:
 
     def step(self, start: float, end: float, air_mpa: float) -> None:
         if not (self.stage or self._force_kn or self._ramped_kn or self._on_the_way):
-            self.mean_force_kn = 0.0
+            self.mean_force_kn = self.mean_clamping_kn = 0.0
             return
         impulse, t = 0.0, start
         while self._on_the_way and self._on_the_way[0][0] < end:
@@ -85,7 +85,8 @@ class TrueRetarder:
             t = self.moved_at = max(t, due)
             self._lowered, self.stage, self._slowness = stage < self.stage, stage, slowness
         impulse += self._settle(end - t, air_mpa)
-        self.mean_force_kn = impulse / (end - start) * self.grip
+        self.mean_clamping_kn = impulse / (end - start)
+        self.mean_force_kn = self.mean_clamping_kn * self.grip
 
     def _settle(self, duration: float, air_mpa: float) -> float:
         """Move the force towards its steady value, and give its integral over the time."""

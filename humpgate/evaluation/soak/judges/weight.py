@@ -82,7 +82,7 @@ class WeightJudge:
             return
         # The valves may have moved on while the force of a higher stage is still there.
         staged_kn = build.force_kn_per_axle[retarder.stage - 1] if retarder.stage else 0.0
-        left_kn = _SETTLED * retarder.mean_force_kn / retarder.grip if retarder.grip else 0.0
+        left_kn = _SETTLED * retarder.mean_clamping_kn
         if max(staged_kn, left_kn) <= self._cap * min(body.axle_weights_kn[axles.start : axles.stop]):
             return
         for axle in axles:
