@@ -4,20 +4,20 @@ import asyncio
 import itertools
 import time
 from collections.abc import AsyncIterator
-from pathlib import Path
 from random import Random
 
 from benchmarks.figures import Figure, Spread, at_most
+from benchmarks.options import Options
 from benchmarks.stand import packets
 from benchmarks.stand.processes import Gateway, Usage, running_gateway
 from benchmarks.stand.sites import probed_yard
-from benchmarks.stand.stand import Stand
+from benchmarks.stand.stand import Stand, measuring, take_turns
 from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.service.broker.topics import site_root
 from humpgate.service.runner import cancel_all
 
 RATE_PER_S, BURST = 10_000, 20
-WARM_UP_S, MEASURE_S = 2.0, 10.0
+WARM_UP_S, ROUNDS = 2.0, 8
 JUNK = (
     b"",
     Random(0).randbytes(80),
@@ -27,8 +27,8 @@ JUNK = (
 )
 
 
-async def flood(scratch: Path) -> AsyncIterator[Figure]:
-    path = probed_yard(scratch, braking=2, radar_probes=16)
+async def flood(options: Options) -> AsyncIterator[Figure]:
+    path = probed_yard(options.scratch, braking=2, radar_probes=16)
     async with Stand(path) as stand, running_gateway(path) as gateway:
         stand.start_cuts(within_s=0)
         watchdog_ms = stand.site.plcs["main"].watchdog_ms
@@ -37,17 +37,17 @@ async def flood(scratch: Path) -> AsyncIterator[Figure]:
             "cmd/cut": (site_root(stand.site.site) + "cmd/cut", ("commands.refused", "commands.unanswered")),
         }
         for victim, (topic, counters) in victims.items():
-            async with stand.measuring() as window:
+            async with measuring() as window:
                 junk = asyncio.create_task(send_junk(stand.site.mqtt, topic))
                 await asyncio.sleep(WARM_UP_S)
                 usage, heard = Usage(gateway.pid), len(gateway.metrics)
                 before_mb = usage.resident_mb()
-                await asyncio.sleep(MEASURE_S)
+                await take_turns([stand], ROUNDS)
                 percent, grown_mb = usage.percent_of_core(), usage.resident_mb() - before_mb
                 rate = _rate_per_s(gateway, heard, counters)
                 await cancel_all([junk])
             name, latency = f"Flood on {victim}", Spread.of(stand.latencies_s(window))
-            yield Figure(name, f"{percent:.0f} % of a core, latency {latency}")
+            yield Figure(name, f"{percent:.0f} % of a core, median latency {latency.median_ms:.2f} ms")
             wanted = f"{RATE_PER_S:,} a second, within 2 %"
             yield Figure(f"{name}: junk counted", f"{rate:,.0f} a second", wanted, rate > 0.98 * RATE_PER_S)
             gap_ms = 1000 * stand.longest_heartbeat_gap_s(window)

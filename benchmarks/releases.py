@@ -10,8 +10,8 @@ from pathlib import Path
 
 from benchmarks.stand.stand import Stand, Window
 from humpgate.control.core import build_core
-from humpgate.control.decisions import StagesWanted
-from humpgate.control.events import Event, PositionEvent
+from humpgate.control.decisions import Decision, StagesWanted
+from humpgate.control.events import Event, PositionEvent, Wake
 from humpgate.service.journal.reader import read_journal
 
 
@@ -29,6 +29,12 @@ def release_lateness_s(stand: Stand, window: Window) -> list[float]:
     return lateness
 
 
+def wake_lateness(path: Path) -> list[tuple[float, float]]:
+    """When each of the core's timers fired, and by how many seconds it was late."""
+    wakes = ((event.t, planned) for planned, event, _ in _replayed(path) if isinstance(event, Wake))
+    return [(t, t - planned) for t, planned in wakes if planned <= t]
+
+
 async def timer_jitter_s(seconds: float) -> list[float]:
     program = Path(__file__).with_name("jitter.py")
     process = await asyncio.create_subprocess_exec(
@@ -39,17 +45,25 @@ async def timer_jitter_s(seconds: float) -> list[float]:
 
 
 def _timed_releases(path: Path) -> Iterator[tuple[float, str, int]]:
-    [run] = read_journal(path)
-    core = build_core(run.site())
     stages: dict[str, tuple[int, ...]] = {}
-    for entry in run.entries(Event):
-        event, planned = entry.item, core.next_wake
+    for planned, event, decisions in _replayed(path):
         # Whatever event comes first after the planned moment does the timer's work.
         measured = event.position if isinstance(event, PositionEvent) else None
-        for decision in core.handle(event):
+        for decision in decisions:
             if isinstance(decision, StagesWanted) and decision.stages is not None:
                 name = decision.position
                 before, stages[name] = stages.get(name, decision.stages), decision.stages
                 if planned <= event.t and name != measured:
                     lowered = [i for i, stage in enumerate(decision.stages) if stage < before[i]]
                     yield from ((planned, name, retarder) for retarder in lowered[:1])
+
+
+def _replayed(path: Path) -> Iterator[tuple[float, Event, list[Decision]]]:
+    """Each event with its decisions, after the moment for which the core's next wake was then planned."""
+    [run] = read_journal(path)
+    core = build_core(run.site())
+    wanted = planned = math.inf
+    for entry in run.entries(Event):
+        yield planned, entry.item, core.handle(entry.item)
+        if core.next_wake != wanted or isinstance(entry.item, Wake):
+            wanted, planned = core.next_wake, max(core.next_wake, entry.item.t)

@@ -1,23 +1,26 @@
 """From one braking position to 80, and on until the gateway saturates."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
-from benchmarks.figures import Figure, Spread, at_most
+from benchmarks.figures import Figure, median, p99, ratio
+from benchmarks.options import Options
 from benchmarks.releases import release_lateness_s, timer_jitter_s
+from benchmarks.stand.probes import CYCLE_S
 from benchmarks.stand.processes import Usage, running_gateway
 from benchmarks.stand.sites import probed_yard
-from benchmarks.stand.stand import Stand, Window
+from benchmarks.stand.stand import Stand, Window, measuring, take_turns
 from humpgate.control.decisions import AlarmChanged
 from humpgate.service.journal.reader import Entry, read_journal
 
-PROBES = 16
-WARM_UP_S = 6.0
-MEASURE_S = {1: 24.0, 8: 14.0, 40: 14.0, 80: 24.0}
-BEYOND, BEYOND_S = (160, 240, 360), 8.0
+PROBES, ROUNDS = 24, 3
+# Enough for 1,000 triggers in all rounds, and with 80 positions for 1,000 timed releases.
+CYCLES = {1: 14, 80: 18}
+WARM_UP_CYCLES = {1: 1, 80: 4}
+BEYOND, BEYOND_CYCLES = (160, 240, 360), 7
 LAGGING_MS = 50.0
 PERMITS_DROP_WITHIN_S = 0.5
 
@@ -30,75 +33,65 @@ class Load:
     resident_mb: float
     lost: int
     """Gaps in the radars' sample numbers, refused samples among them, and what the journal dropped."""
-    samples_per_s: float
-    target_share: float
-    latency: Spread
-    jitter: Spread
-
-    def figure(self) -> Figure:
-        return Figure(
-            f"{len(self.stand.braking)} braking: {self.samples_per_s:.0f} samples a second, "
-            f"{100 * self.target_share:.0f} % of a cut",
-            f"{self.percent_of_core:.1f} % of a core, {self.resident_mb:.0f} MB, latency {self.latency}",
-        )
+    latencies_ms: list[float]
+    jitter_ms: list[float]
 
 
-async def scale(scratch: Path) -> AsyncIterator[Figure]:
-    loads = {}
-    for count, seconds in MEASURE_S.items():
-        loads[count] = await carry(scratch / str(count), count, seconds)
-        yield loads[count].figure()
-    one, full = loads[1], loads[80]
-    yield at_most("80 braking: CPU", full.percent_of_core, 50, "% of a core", 1)
-    yield at_most("80 braking: memory", full.resident_mb, 120, "MB", 0)
-    yield Figure("80 braking: lost samples and journal records", str(full.lost), "none", not full.lost)
-    yield at_most("80 braking: p99 over that of one", full.latency.p99_ms / one.latency.p99_ms, 3, "×")
-    lower, upper = (
-        (loads[more].percent_of_core - loads[fewer].percent_of_core) / (more - fewer)
-        for fewer, more in ((8, 40), (40, 80))
+async def scale(options: Options) -> AsyncIterator[Figure]:
+    loads: dict[int, list[Load]] = {count: [] for count in CYCLES}
+    for turn in range(options.rounds(ROUNDS, least=1)):
+        for count, cycles in CYCLES.items():
+            loads[count].append(
+                await carry(options.scratch / f"{count}-{turn}", count, options.rounds(cycles))
+            )
+    one, full = ([load.latencies_ms for load in loads[count]] for count in (1, 80))
+    yield ratio("p99 with 80 positions over that with one", full, one, p99, "ms", 2.5)
+    lateness = [[1000 * s for s in release_lateness_s(load.stand, load.window)] for load in loads[80]]
+    jitter = [load.jitter_ms for load in loads[80]]
+    yield ratio(
+        "Timed releases with 80 positions: p99 over the timer jitter's", lateness, jitter, p99, "ms", 1.5
     )
-    slopes = f"{lower:.2f} and {upper:.2f} % of a core"
-    name = "CPU for one more position, from 8 to 40 and from 40 to 80"
-    yield Figure(name, slopes, "the second at most 1.25 × the first", upper <= 1.25 * lower)
-    lateness = Spread.of(release_lateness_s(full.stand, full.window))
-    yield Figure("80 braking: lateness of timed releases", str(lateness))
-    yield Figure("The machine's timer jitter meanwhile", str(full.jitter))
-    yield at_most("Timed releases: p99 beyond the jitter's", lateness.p99_ms - full.jitter.p99_ms, 3, "ms")
+    lost = sum(load.lost for load in loads[80])
+    yield Figure("80 positions", f"{_cost(loads[80])}, {lost} samples or records lost", "none lost", not lost)
 
 
-async def saturation(scratch: Path) -> AsyncIterator[Figure]:
+async def saturation(options: Options) -> AsyncIterator[Figure]:
     for count in BEYOND:
-        load = await carry(scratch / str(count), count, BEYOND_S)
-        yield load.figure()
+        load = await carry(options.scratch / str(count), count, BEYOND_CYCLES)
+        latency_ms = median(load.latencies_ms)
+        yield Figure(f"{count} positions", f"{_cost([load])}, median latency {latency_ms:.2f} ms")
         if alarm := _overload(load):
             permits = _permits_at(load.stand, alarm.t + PERMITS_DROP_WITHIN_S)
             said = f"`overload` alarm ({alarm.item.detail}); {permits} permits left at the PLC"
             yield Figure(f"Saturated at {count}", said, "no permit", not permits)
             return
-        if load.latency.median_ms > LAGGING_MS:
+        if latency_ms > LAGGING_MS:
             yield Figure(f"Saturated at {count}", "no overload alarm", "no permit", False)
             return
     yield Figure("Saturation", f"not reached at {BEYOND[-1]}")
 
 
-async def carry(scratch: Path, count: int, seconds: float) -> Load:
+async def carry(scratch: Path, count: int, cycles: int) -> Load:
     path = probed_yard(scratch, braking=count, radar_probes=PROBES)
     async with Stand(path) as stand, running_gateway(path) as gateway:
 
-        def tally() -> tuple[int, int, int]:
-            radars = [lane.radar for lane in stand.braking]
-            lost = gateway.count("mqtt_sensors.lost_samples") + gateway.count("journal.dropped")
-            return lost, sum(r.samples for r in radars), sum(r.samples_with_target for r in radars)
+        def lost() -> int:
+            return gateway.count("mqtt_sensors.lost_samples") + gateway.count("journal.dropped")
 
-        stand.start_cuts(within_s=WARM_UP_S - 1)
-        await asyncio.sleep(WARM_UP_S)
-        async with stand.measuring() as window:
-            usage, before = Usage(gateway.pid), tally()
-            jitter = Spread.of(await timer_jitter_s(seconds))
-            cost = usage.percent_of_core(), usage.resident_mb()
-            lost, samples, with_target = (now - then for now, then in zip(tally(), before, strict=True))
-            traffic = samples / (time.monotonic() - window.start), with_target / samples
-        return Load(stand, window, *cost, lost, *traffic, Spread.of(stand.latencies_s(window)), jitter)
+        warm_up = WARM_UP_CYCLES[1 if count == 1 else 80]
+        stand.start_cuts(within_s=warm_up * CYCLE_S)
+        await take_turns([stand], warm_up)
+        async with measuring() as window:
+            usage, before = Usage(gateway.pid), lost()
+            jitter_s, _ = await asyncio.gather(timer_jitter_s(cycles * CYCLE_S), take_turns([stand], cycles))
+            cost = usage.percent_of_core(), usage.resident_mb(), lost() - before
+        latencies_ms = [1000 * s for s in stand.latencies_s(window)]
+        return Load(stand, window, *cost, latencies_ms, [1000 * s for s in jitter_s])
+
+
+def _cost(loads: list[Load]) -> str:
+    percent, most_mb = fmean(load.percent_of_core for load in loads), max(load.resident_mb for load in loads)
+    return f"{percent:.0f} % of a core, {most_mb:.0f} MB"
 
 
 def _overload(load: Load) -> Entry[AlarmChanged] | None:

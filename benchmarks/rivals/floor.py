@@ -44,7 +44,7 @@ async def forward_ds2(site: Site, unit: int, node: Node) -> None:
     line = site.modbus["trackside"]
     host, port = line.address
     async with AsyncModbusTcpClient(host, port=port) as client:
-        head, due = None, time.monotonic()
+        head, due = 0, time.monotonic()
         while True:
             block = (await client.read_input_registers(0, count=DS2_REGISTERS, device_id=unit)).registers
             if block[3] != head:

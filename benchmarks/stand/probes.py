@@ -10,17 +10,17 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from random import Random
-from typing import NoReturn
 
 from benchmarks.stand.radar import Radar
 from humpgate.config.equipment.sensors import COIL_SPACING_M
 from humpgate.simulators.plant.readings import CoilsCrossed
 from humpgate.simulators.wire.sensors.units import Ds2Unit
 
-SPEED_MPS = 10.0
-PAUSES = 8
-PAUSE_S = (0.21, 0.23)
-"""Random, so that a trigger keeps no step with a poll or a heartbeat."""
+SPEED_MPS = 18.0
+CYCLE_S = 1.21236
+"""From one trigger of a probe to its next. It ends in the golden share of 20 ms, so that the triggers fall
+evenly between two polls or heartbeats."""
+REST_S = (0.21, 0.23)
 
 
 @dataclass(slots=True)
@@ -30,49 +30,47 @@ class Trigger:
 
 
 class Probe(ABC):
-    def __init__(self, name: str) -> None:
+    def __init__(self) -> None:
         self.triggers: list[Trigger] = []
-        self._rng = Random(name)
 
     def hear_stage(self, stage: float, at: float) -> None:
         if stage and self.triggers and (last := self.triggers[-1]).latency_s == math.inf:
             last.latency_s = at - last.at
 
-    async def run(self) -> NoReturn:
-        pauses = self._rng.randrange(PAUSES)
-        while True:
-            await asyncio.sleep(self._rng.uniform(*PAUSE_S))
-            if (pauses := pauses + 1) % PAUSES:
-                self._rest()
-            else:
-                self.triggers.append(Trigger(self._trigger()))
+    def trigger(self) -> None:
+        self.triggers.append(Trigger(self._show()))
 
     @abstractmethod
-    def _trigger(self) -> float:
+    def _show(self) -> float:
         """Returns the moment at which the measurement became available."""
-
-    def _rest(self) -> None:  # noqa: B027
-        pass
 
 
 class RadarProbe(Probe):
+    """Between triggers it reports no target, just often enough to count as alive."""
+
     def __init__(self, name: str, radar: Radar) -> None:
-        super().__init__(name)
-        self.radar = radar
+        super().__init__()
+        self._radar, self._rng = radar, Random(name)
+        self._timer = asyncio.get_running_loop().call_later(self._rng.uniform(0, REST_S[0]), self._publish)
 
-    def _trigger(self) -> float:
-        return self.radar.publish(time.monotonic(), SPEED_MPS)
+    def stop(self) -> None:
+        self._timer.cancel()
 
-    def _rest(self) -> None:
-        self.radar.publish(time.monotonic(), None)
+    def _show(self) -> float:
+        return self._publish(SPEED_MPS)
+
+    def _publish(self, speed_mps: float | None = None) -> float:
+        self.stop()
+        self._timer = asyncio.get_running_loop().call_later(self._rng.uniform(*REST_S), self._publish)
+        return self._radar.publish(time.monotonic(), speed_mps)
 
 
 class Ds2Probe(Probe):
-    def __init__(self, name: str, unit: Ds2Unit) -> None:
-        super().__init__(name)
+    def __init__(self, unit: Ds2Unit) -> None:
+        super().__init__()
         self._unit = unit
 
-    def _trigger(self) -> float:
+    def _show(self) -> float:
         now = time.monotonic()
         self._unit.take(CoilsCrossed("", 1, now - COIL_SPACING_M / SPEED_MPS, now))
         return time.monotonic()

@@ -1,9 +1,12 @@
-"""Site files for the stand: the ore yard's equipment and settings, on free ports."""
+"""Site files for the stand: the templates' equipment and settings, on free ports."""
 
+import json
+import re
 from pathlib import Path
 
-from humpgate.config.loader import TEMPLATES
-from humpgate.simulators.wire.ports import LOOPBACK, free_ports
+from humpgate.config.loader import TEMPLATES, load_site
+from humpgate.evaluation.demo.demo import on_free_ports
+from humpgate.simulators.wire.plc.security import stand_in_keys
 
 _POSITION = """
 [positions.{name}]
@@ -25,7 +28,7 @@ _PROBE_M = -3.0
 
 
 def ore_yard(directory: Path) -> Path:
-    return _save(directory, _ore_yard_text())
+    return _save(directory, _template("ore-yard"))
 
 
 def probed_yard(directory: Path, *, braking: int = 0, radar_probes: int = 0, ds2_probes: int = 0) -> Path:
@@ -36,14 +39,31 @@ def probed_yard(directory: Path, *, braking: int = 0, radar_probes: int = 0, ds2
     for n in range(1, ds2_probes + 1):
         sensors[f"probe{radar_probes + n}"] = _DS2.format(unit=n, sensor_m=_PROBE_M)
     positions = (_POSITION.format(name=name, sensor=sensor) for name, sensor in sensors.items())
-    return _save(directory, _ore_yard_text().partition("\n[positions.")[0] + "".join(positions))
+    return _save(directory, _template("ore-yard").partition("\n[positions.")[0] + "".join(positions))
 
 
-def _ore_yard_text() -> str:
-    text = (TEMPLATES / "ore-yard" / "site.toml").read_text(encoding="utf-8")
-    for usual, free in zip((1883, 4840, 5020), free_ports(3), strict=True):
-        text = text.replace(f'{LOOPBACK}:{usual}"', f'{LOOPBACK}:{free}"')
-    return text
+def encrypted(path: Path) -> Path:
+    """Give the site's PLC link the default security, with throw-away certificates."""
+    change(path, "security", 'server_certificate = "plc.der"')
+    keys = stand_in_keys(load_site(path).plcs["main"], path.parent)
+    lines = (f"{key} = {json.dumps(file)}" for key, file in keys.items())
+    return change(path, "server_certificate", "\n".join(lines))
+
+
+def change(path: Path, key: str, lines: str) -> Path:
+    """Replace the first line that sets this key."""
+    text = re.sub(rf"(?m)^{key} = .*", lambda _: lines, path.read_text(encoding="utf-8"), count=1)
+    return _save(path.parent, text)
+
+
+def hump(*directories: Path) -> list[Path]:
+    """The same site for each of several gateways."""
+    text = _template("hump")
+    return [_save(directory, text) for directory in directories]
+
+
+def _template(name: str) -> str:
+    return on_free_ports((TEMPLATES / name / "site.toml").read_text(encoding="utf-8"))
 
 
 def _save(directory: Path, text: str) -> Path:

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import NoReturn, Self
 
 from benchmarks.stand import packets
 from benchmarks.stand.lanes import BrakingLane, Lane
-from benchmarks.stand.probes import Ds2Probe, Probe, RadarProbe
+from benchmarks.stand.probes import CYCLE_S, Ds2Probe, Probe, RadarProbe
 from benchmarks.stand.radar import Radar
 from humpgate.config.loader import load_site
 from humpgate.service.runner import cancel_all
@@ -40,6 +40,32 @@ class Window:
         return self.end - self.start
 
 
+@asynccontextmanager
+async def measuring() -> AsyncIterator[Window]:
+    # A pause of ours would be taken for the contender's.
+    gc.disable()
+    try:
+        yield (window := Window())
+        window.end = time.monotonic()
+        await asyncio.sleep(ANSWER_WITHIN_S)
+    finally:
+        gc.enable()
+
+
+async def take_turns(stands: Sequence["Stand"], rounds: int) -> list[Window]:
+    """In each round, trigger every probe of one stand, then every probe of the next. Returns the rounds."""
+    probes = [probe for stand in stands for probe in stand.probes.values()]
+    due, windows = time.monotonic(), []
+    for _ in range(rounds):
+        windows.append(window := Window())
+        for probe in probes:
+            probe.trigger()
+            due += CYCLE_S / len(probes)
+            await asyncio.sleep(due - time.monotonic())
+        window.end = time.monotonic()
+    return windows
+
+
 class Stand:
     def __init__(self, path: Path) -> None:
         self.path, self.site = path, load_site(path)
@@ -60,8 +86,7 @@ class Stand:
             for lane in lanes.values():
                 lane.start()
                 stack.callback(lane.stop)
-            jobs = [self._scan(), *(probe.run() for probe in self.probes.values())]
-            stack.push_async_callback(cancel_all, [asyncio.create_task(job) for job in jobs])
+            stack.push_async_callback(cancel_all, [asyncio.create_task(self._scan())])
             self._stack = stack.pop_all()
         return self
 
@@ -71,17 +96,6 @@ class Stand:
     def start_cuts(self, within_s: float) -> None:
         for index, lane in enumerate(self.braking):
             lane.cuts_from = time.monotonic() + within_s * index / len(self.braking)
-
-    @asynccontextmanager
-    async def measuring(self) -> AsyncIterator[Window]:
-        # A pause of ours would be taken for the contender's.
-        gc.disable()
-        try:
-            yield (window := Window())
-            window.end = time.monotonic()
-            await asyncio.sleep(ANSWER_WITHIN_S)
-        finally:
-            gc.enable()
 
     def latencies_s(self, window: Window) -> list[float]:
         """Infinite for a trigger that got no stage."""
@@ -100,9 +114,10 @@ class Stand:
             if not name.startswith("probe"):
                 self.braking.append(BrakingLane(site, name, connection))
             elif name in polled:
-                self.probes[name] = Ds2Probe(name, field.ds2[name])
+                self.probes[name] = Ds2Probe(field.ds2[name])
             else:
-                self.probes[name] = RadarProbe(name, Radar(connection, f"field/{name}"))
+                self.probes[name] = probe = RadarProbe(name, Radar(connection, f"field/{name}"))
+                stack.callback(probe.stop)
             lanes[name] = Lane(site, name) if name in self.probes else self.braking[-1]
         return lanes
 

@@ -35,7 +35,7 @@ def test_a_probes_measurement_sets_a_stage_at_once_which_is_gone_before_the_next
         sample = RadarSample(now, "probe1", now, probes.SPEED_MPS)
         triggers.append(sample if sensor == "radar" else AxlePassed(now, "probe1", 1, now, probes.SPEED_MPS))
         yard.post(triggers[-1])
-        yard.run(probes.PAUSES * min(probes.PAUSE_S) - 0.05)
+        yard.run(probes.CYCLE_S - 0.05)
         assert stage == 0
     assert causes == triggers
 
