@@ -9,10 +9,10 @@ import signal
 import sys
 import time
 from collections import Counter
-from collections.abc import Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import structlog
 
@@ -22,7 +22,6 @@ from humpgate.config.site import Site
 from humpgate.control.core import Core, build_core
 from humpgate.control.decisions import AlarmChanged, CutResult, Decision, Learned, Reply
 from humpgate.control.events import Commanded, CutAnnounced, Event, LearningRestored, Wake
-from humpgate.drivers.modbus.poller import ModbusPoller
 from humpgate.drivers.mqtt.sensors import MqttSensors
 from humpgate.drivers.reconnect import describe
 from humpgate.service import VERSION, systemd
@@ -51,6 +50,9 @@ from humpgate.service.loop_timing import LoopTiming
 from humpgate.service.plcs import Plcs
 from humpgate.service.runner import cancel_all, run_until_signalled
 
+if TYPE_CHECKING:
+    from humpgate.drivers.modbus.poller import ModbusPoller
+
 # The longest that the journal and log threads can keep the control loop waiting for the GIL.
 SWITCH_INTERVAL_S = 0.0005
 MOVE_ASIDE_WITHIN_S = SAVE_WITHIN_S = 2.0
@@ -72,7 +74,7 @@ class Gateway:
         self.loop = ControlLoop(build_core(site, shadow=shadow), timing, self._tell)
         emit = self.loop.handle
         self.plcs = plcs = Plcs(site, emit, shadow=shadow)
-        self.pollers = {name: ModbusPoller(site, name, emit) for name in site.modbus}
+        self.pollers = _pollers(site, emit)
         self.sensors = MqttSensors(site, emit)
         self.publisher = Publisher(site.mqtt, self.id, self.journal.state)
         self.telemetry = telemetry = Telemetry(self.id, self.publisher)
@@ -272,6 +274,14 @@ class Gateway:
             **{f"modbus.{name}": poller.counters for name, poller in self.pollers.items()},
         }
         return {f"{source}.{key}": n for source, counts in sources.items() for key, n in counts.items()}
+
+
+def _pollers(site: Site, emit: Callable[[Event], None]) -> dict[str, "ModbusPoller"]:
+    if not site.modbus:
+        return {}
+    from humpgate.drivers.modbus.poller import ModbusPoller
+
+    return {name: ModbusPoller(site, name, emit) for name in site.modbus}
 
 
 def run_gateway(path: Path, *, shadow: bool, cuts: Path | None = None) -> None:

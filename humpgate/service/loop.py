@@ -10,7 +10,7 @@ from humpgate.control.decisions import Decision
 from humpgate.control.events import AxlePassed, Event, RadarSample, Trouble, Wake
 from humpgate.service.loop_timing import LoopTiming
 from humpgate.service.plcs import Plcs
-from humpgate.service.runner import busy_s
+from humpgate.service.runner import begin_each_turn_with, busy_s
 
 
 class ControlLoop:
@@ -26,6 +26,7 @@ class ControlLoop:
     def start(self, plcs: Plcs) -> None:
         self._plcs, self._next_beat = plcs, time.monotonic()
         self._wake_by(self._next_beat)
+        begin_each_turn_with(lambda: self._wake_positions(time.monotonic()))
 
     def stop(self) -> None:
         self._plcs = None
@@ -39,6 +40,23 @@ class ControlLoop:
             self._wake_by(core.next_wake)
 
     def handle(self, event: Event) -> None:
+        if not isinstance(event, Wake):
+            self._wake_positions(event.t)
+        self._decide(event)
+
+    def _wake_positions(self, now: float) -> None:
+        """A release that is due goes first. The core would take any other event before it.
+
+        The wake is an event of its own, so replay sees the same order.
+        """
+        if self._plcs is None or self.core.next_wake > now:
+            return
+        # A wake would let a hump's planner in as well, and that waits for its timer.
+        coordinator = getattr(self.core, "coordinator", None)
+        if coordinator is None or coordinator.next_wake > now:
+            self._decide(Wake(now))
+
+    def _decide(self, event: Event) -> None:
         if self._plcs is None:
             return
         try:

@@ -15,22 +15,30 @@ class _FineSelector(selectors.DefaultSelector):
     """epoll rounds a time-out up to whole milliseconds. `select` on its descriptor keeps microseconds."""
 
     waited_s = 0.0
+    first: Callable[[], None] | None = None
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        ready = True
         if timeout is not None and timeout > 0:
             began = time.monotonic()
-            ready = select.select([self.fileno()], [], [], timeout)[0]
+            ready = bool(select.select([self.fileno()], [], [], timeout)[0])
             self.waited_s += time.monotonic() - began
-            if not ready:
-                return []
             timeout = 0
-        return super().select(timeout)
+        if timeout is not None and self.first is not None:
+            self.first()
+        return super().select(timeout) if ready else []
 
 
 class _RealTimeLoop(asyncio.SelectorEventLoop):
     def __init__(self) -> None:
         self.selector = _FineSelector()
         super().__init__(self.selector)
+
+
+def begin_each_turn_with(job: Callable[[], None]) -> None:
+    """For work that cannot wait for a timer: asyncio runs those behind every ready task and socket."""
+    if isinstance(loop := asyncio.get_running_loop(), _RealTimeLoop):
+        loop.selector.first = job
 
 
 def busy_s() -> float:

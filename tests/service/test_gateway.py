@@ -103,6 +103,9 @@ async def test_ctrl_c_drops_the_permits_and_does_not_release_a_braked_cut(tmp_pa
         "aiohttp",
         "prometheus_client",
         "amqtt",
+        "openpyxl",
+        "rich",
+        "pygments",
     }
 
 
