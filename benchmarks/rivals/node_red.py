@@ -25,7 +25,7 @@ const name = msg.topic.slice("field/".length);
 """
 _DS2 = f"""
 const block = msg.payload, name = msg.topic;
-if (block[3] === context.get(name)) return null;
+if (block[3] === (context.get(name) ?? 0)) return null;
 context.set(name, block[3]);
 const at = 8 + 6 * (block[3] % 16);
 const interval = ((block[at + 4] << 16 | block[at + 5]) - (block[at + 2] << 16 | block[at + 3])) >>> 0;

@@ -11,10 +11,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from random import Random
 
+from benchmarks.stand.ds2 import Ds2
 from benchmarks.stand.radar import Radar
 from humpgate.config.equipment.sensors import COIL_SPACING_M
-from humpgate.simulators.plant.readings import CoilsCrossed
-from humpgate.simulators.wire.sensors.units import Ds2Unit
 
 SPEED_MPS = 18.0
 CYCLE_S = 1.21236
@@ -66,11 +65,11 @@ class RadarProbe(Probe):
 
 
 class Ds2Probe(Probe):
-    def __init__(self, unit: Ds2Unit) -> None:
+    def __init__(self, unit: Ds2) -> None:
         super().__init__()
         self._unit = unit
 
     def _show(self) -> float:
         now = time.monotonic()
-        self._unit.take(CoilsCrossed("", 1, now - COIL_SPACING_M / SPEED_MPS, now))
+        self._unit.pass_axle(now - COIL_SPACING_M / SPEED_MPS, now)
         return time.monotonic()

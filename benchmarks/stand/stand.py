@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn, Self
 
 from benchmarks.stand import packets
+from benchmarks.stand.ds2 import Ds2, Line
 from benchmarks.stand.lanes import BrakingLane, Lane
 from benchmarks.stand.probes import CYCLE_S, Ds2Probe, Probe, RadarProbe
 from benchmarks.stand.radar import Radar
@@ -18,7 +19,6 @@ from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.plant import Plant
 from humpgate.simulators.plant.plc import PlcProgram
 from humpgate.simulators.wire.broker import Broker
-from humpgate.simulators.wire.field import FieldUnits
 from humpgate.simulators.wire.plc.server import PlcServer, Write
 
 SCAN_S = 0.047
@@ -108,13 +108,16 @@ class Stand:
     async def _add_positions(self, stack: AsyncExitStack) -> dict[str, Lane]:
         site, lanes = self.site, {}
         connection = stack.enter_context(packets.connect(site.mqtt))
-        polled = {name: position for name, position in site.positions.items() if position.ds2}
-        field = await stack.enter_async_context(FieldUnits(site.model_copy(update={"positions": polled}), 0))
-        for name in site.positions:
+        units: dict[int, Ds2] = {}
+        line = await asyncio.get_running_loop().create_server(
+            lambda: Line(units), *site.modbus["trackside"].address
+        )
+        stack.callback(line.close)
+        for name, position in site.positions.items():
             if not name.startswith("probe"):
                 self.braking.append(BrakingLane(site, name, connection))
-            elif name in polled:
-                self.probes[name] = Ds2Probe(field.ds2[name])
+            elif position.ds2:
+                self.probes[name] = Ds2Probe(units.setdefault(position.ds2.unit, Ds2()))
             else:
                 self.probes[name] = probe = RadarProbe(name, Radar(connection, f"field/{name}"))
                 stack.callback(probe.stop)
