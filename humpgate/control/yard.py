@@ -83,7 +83,7 @@ class Yard:
                 self._reply(event.id, None if waiting else f"no cut '{event.id}' is waiting")
                 return waiting
             case events.CutPassedUnseen(position=name) if name in self._positions:
-                self._positions[name].withdraw(event.cut, event.t)
+                self._positions[name].pass_unseen(event.cut, event.t)
                 self._out.append(unseen_result(event, self._site.positions[name]))
                 return [self._positions[name]]
             case events.AlarmAcknowledged():

@@ -14,6 +14,7 @@ from humpgate.simulators.plant.traffic import draw_arrival
 from tests.control.scene import Scene, rms, wagons
 
 BOTH_ENDS = {"ds2": {"topic": "ds2", "sensors_m": [-8.0, 28.0]}}
+WEIGHER = {"weigher": {"topic": "weigher", "at_m": -12.0}}
 
 
 def field(*sizes):
@@ -84,12 +85,12 @@ def test_a_sensor_that_drifts_is_named_until_somebody_has_looked_at_it(monkeypat
     assert not scene.active
 
 
-@pytest.mark.parametrize(("name", "changes"), [("tippler", {}), ("master", BOTH_ENDS)])
+@pytest.mark.parametrize(("name", "changes"), [("tippler", {}), ("master", BOTH_ENDS | WEIGHER)])
 @pytest.mark.parametrize("oddity", ["odd_wagons=1", "hand_brakes=1"])
 def test_odd_wagons_and_hand_brakes_cause_no_stall_and_soon_no_error(name, changes, oddity):
     scene = Scene(name, conditions=field(oddity), **changes)
-    assert rms(errors(scene, 10)[4:]) < 0.07
-    assert [result.outcome for result in scene.results] == ["exited"] * 10
+    assert rms(errors(scene, 16)[4:]) < 0.07
+    assert [result.outcome for result in scene.results] == ["exited"] * 16
     assert scene.raised <= ({"cut-mismatch"} if oddity == "odd_wagons=1" else set())
 
 

@@ -26,7 +26,7 @@ WEIGHER_SILENT_S = 0.65
 COUPLING_M, WAGON_M = 7.0, 20.0
 """The widest gap between two axles across a coupling, and within a wagon."""
 HEAVIEST_AXLE_T = 25.0
-WORST_FRICTION, WORST_SHOES = 0.65, 0.6
+WORST_FRICTION, WORST_SHOES = 0.7, 0.6
 """Of a wagon over the nameplate, and of one retarder over the next. With less friction, a wagon may get a
 higher stage than it can bear, but no more real force."""
 

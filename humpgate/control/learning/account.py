@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from humpgate.config.site import Site
+from humpgate.config.stock import NAMEPLATE_SPEED_MPS
 from humpgate.control.learning.belief import Learning
 from humpgate.control.learning.storage import restore
-from humpgate.control.model.consist import steep_friction
+from humpgate.control.model.consist import speed_factor, steep_friction
 from humpgate.control.model.layout import Layout
 
 _DRIFT = 0.015
@@ -74,12 +75,17 @@ def _radar(learning: Learning) -> Iterator[str]:
 
 def _retarders(learning: Learning) -> Iterator[str]:
     parameters, mean = learning.parameters, learning.mean
+    # At a speed that cuts really have here. At another, the force is only as good as the friction's law.
+    usual_mps = max(_SLOW_MPS, learning.entry_mps - 1)
+    law = 1 - mean.item(parameters.fade) * (usual_mps - NAMEPLATE_SPEED_MPS)
+    friction = (law + mean.item(parameters.steepness) * steep_friction(usual_mps)) / speed_factor(usual_mps)
     for index, (retarder, own) in enumerate(
         zip(learning.layout.retarders, parameters.retarders, strict=True)
     ):
         late = [_time(mean.item(timing)) for timing in (own.apply, own.release)]
         yield (
-            f"{retarder.name} gives {learning.force(index) * 100:.0f} % of its nameplate force; "
+            f"{retarder.name} gives {learning.force(index) * friction * 100:.0f} % of its nameplate force "
+            f"at {usual_mps:.0f} m/s; "
             f"the force comes {late[0]} and goes {late[1]} than the site file says"
         )
         shoes = mean[own.shoes] / mean[own.shoes].mean()

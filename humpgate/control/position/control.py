@@ -111,6 +111,12 @@ class PositionControl:
         self._guard.census.queue.remove(cut_id, now)
         self._guard.census.stale = True
 
+    def pass_unseen(self, cut_id: str, now: float) -> None:
+        """It has its result now, even if it is the one that was found rolling."""
+        if (announcement := self.queue.find(cut_id, rolling=True)) is not None:
+            announcement.awaited_at.discard(self.context.name)
+        self.withdraw(cut_id, now)
+
     def acknowledge(self, kind: str, now: float) -> None:
         if kind in EVENT_KINDS:
             self._alarms.update(kind, self.context.name, False)
@@ -225,6 +231,8 @@ class PositionControl:
         stopped = self._alarms.blocks(plc) and f"{plc}.plc-stopped" in self._alarms.blocking(plc)
         if stopped or self._auto is None or not all(valve.obeys for valve in self.context.valves):
             self._guard.forget_proofs()
+        for cut in tracker.cuts:
+            cut.force_unknown |= stopped
         conduct = CONDUCT[self._mode]
         self._cut_review.review(now, obeyed=(conduct.obeyed or conduct.second_hand) and not stopped)
         self._alarms.update("unknown-occupancy", self.context.name, tracker.unknown_occupancy)

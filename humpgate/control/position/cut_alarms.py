@@ -56,6 +56,7 @@ class CutAlarms:
         elif (
             cut.grip.alarmingly_weak
             and cut.is_vouched_for
+            and not cut.force_unknown
             and self._raise("weak-braking", cut)
             and cut.announcement is not None
         ):

@@ -122,6 +122,7 @@ class CutReview:
         ):
             announcement = self.tracker.naming.settle_found(found_at, now)
             cut_id = announcement.id if announcement else self.tracker.naming.spare_id()
-            self.out.append(result_of_pickup(self.context, cut_id, announcement, first, exit_mps, now))
+            if announcement is None or self.context.name in announcement.awaited_at:
+                self.out.append(result_of_pickup(self.context, cut_id, announcement, first, exit_mps, now))
         pickup.reset()
         self.tracker.found_at = None

@@ -49,6 +49,8 @@ class Cut:
         self.pulses = [first] if isinstance(first, Pulse) else []
         self.pulses_lost = False
         """Its unit was away for a while, so a missing pulse proves nothing."""
+        self.force_unknown = False
+        """The PLC stopped under it, so weak braking says nothing of the cut."""
         self.tail_seen = False
         self.least_wagons = 1
         self.entry_head_m: float | None = None

@@ -91,7 +91,7 @@ class _Witness(_Unexamined):
         if any(cut.loads_t):
             errors, usual = load_errors(cut, listed), cut.context.learning.scatters["listed_mass"].size
             by_mass = max(0.0, sum([(error / usual) ** 2 - 1 for error in errors]) / 2)
-        elif cut.grip.measured and not cut.astray and not announcement.grip_at(name):
+        elif cut.grip.measured and not (cut.astray or cut.force_unknown or announcement.grip_at(name)):
             axle_t = cut.consist.inertia_t / len(cut.consist.axles_m) / cut.grip.ratio
             heavier = math.log(axle_t * len(listed.axles_m) / listed.inertia_t)
             by_mass = heavier**2 / (_BRAKED_DOUBT**2 + cut.grip.doubt**2) / 2

@@ -15,7 +15,8 @@ from humpgate.control.tracking.weighing import Weighings
 _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS, _ROLLING_BACK_MPS = 0.3, -0.15
 _PULSES_TO_CONFIRM = 3
-_HANDED_OVER_S = 0.4
+_HANDED_OVER_S, _TURNING_S = 0.4, 3.0
+_OTHER_SPEED = 4 * FITS
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
 _NEXT_PULSE_WITHIN_M = 7.0
@@ -47,9 +48,11 @@ class Tracker:
         for cut in self.cuts:
             if len(cut.measurements) == 1:
                 cut.catch_up()
-            if cut.phase == "overdue" and not cut.pulses_lost:
+            turned = speed_mps < 0 and cut.confirmed and pulse.at - cut.fusion.measured_at > _TURNING_S
+            if (cut.phase == "overdue" or turned) and not cut.pulses_lost:
                 self._resume_if_next(cut, pulse)
-            if cut.confirmed or speed_mps >= 0:
+            # A real cut may give a wild speed. A phantom must not live on the pulses of the next cut.
+            if cut.confirmed or (speed_mps >= 0 and cut.fusion.speed_misfit(pulse) < _OTHER_SPEED):
                 own_misfit, own_axle = cut.fusion.match(pulse)
                 if best is None or own_misfit + 5 * (not cut.confirmed) < misfit + 5 * (not best.confirmed):
                     best, misfit, axle = cut, own_misfit, own_axle
@@ -128,7 +131,9 @@ class Tracker:
         for twin in [other for other in self.cuts if other is not cut and len(other.measurements) == 1]:
             (first,) = twin.measurements
             entered = cut.estimator.at(first.at).x > self._context.layout.start_m - 3
-            if isinstance(first, Edge) and entered and not twin.reported:
+            # And one lone pulse that a real cut has followed in was a phantom.
+            phantom = not twin.confirmed and twin.seen_at < cut.seen_at
+            if phantom or (isinstance(first, Edge) and entered and not twin.reported):
                 self.drop(twin)
         cut.phase = LIFE[cut.phase]["proved"]
         self.naming.review()
