@@ -9,6 +9,7 @@ import pytest
 
 from humpgate.control import decisions, events
 from humpgate.control.guard.guard import Guard
+from humpgate.control.guard.weigher import WeigherWatch
 from humpgate.control.position.steering import Steering
 from tests.control.scene import WEIGHER, Scene, rms, wagons, watch_force_ratio
 
@@ -146,3 +147,10 @@ def test_with_no_weigher_a_heavy_mean_proves_nothing_of_each_wagon():
     scene.error(scene.arrival(wagons(90, 22, 90), entry_mps=6.5), announce=False)
     assert max(ratios) <= 0.2
     assert scene.results[0].top_stages == (1, 1)
+
+
+def test_a_weigher_that_was_stuck_from_the_start_is_caught_when_it_sticks_again():
+    watch = WeigherWatch(0.05)
+    for load_t in [15.0] * 20 + [10.0 + n / 10 for n in range(20)] + [15.0] * 7:
+        watch.least_load_t(load_t, 0.0, 0.0)
+    assert watch.complaint == "it is stuck at 15 t"

@@ -277,3 +277,17 @@ def test_a_light_follower_within_a_coupling_of_the_tail_is_capped_before_it_ente
     follower.s = leader.s - 16
     scene.run_until(lambda: follower.s > -0.5)
     assert scene.state.stages[0] <= 2
+
+
+@pytest.mark.parametrize("name", ["tippler", "master"])
+@pytest.mark.parametrize(("speed_mps", "ahead_s"), [(1.1, 0.8), (3.1, 0.6)])
+def test_a_phantom_pulse_just_ahead_of_a_cut_does_not_live_on_its_pulses(name, speed_mps, ahead_s):
+    scene = Scene(name)
+    arrival = scene.arrival()
+    scene.announce(arrival)
+    scene.yard.post(events.AxlePassed(scene.yard.now, name, 1, scene.yard.now, speed_mps))
+    scene.yard.run(ahead_s)
+    assert abs(scene.error(arrival, announce=False)) < 0.1
+    scene.yard.run(10)
+    assert outcomes(scene) == [("c1", "exited")]
+    assert not scene.raised

@@ -8,7 +8,7 @@ from humpgate.control.guard import limits
 _PLAUSIBLE_T = (1.0, 45.0)
 _GAP_S = 1.0
 """After a longer silence, axles may have gone unreported whatever the weigher then says."""
-_ENOUGH_READINGS = 6
+_ENOUGH_READINGS, _WAGON_REPEATS = 6, 3
 _SUSPECT, _STUCK = 0.03, 1e-4
 """Chances that a sound weigher gives so many equal readings in a row."""
 
@@ -42,8 +42,9 @@ class WeigherWatch:
         if load_t == self._latest_t:
             self._run += 1
         else:
-            # A run counts only once it has ended, so that a weigher cannot get us used to being stuck.
-            ordinary = self._run * (self._chance_of_run() > _STUCK)
+            # A run counts only once it has ended, and as one wagon's at most, so that a weigher cannot get us
+            # used to being stuck.
+            ordinary = min(self._run, _WAGON_REPEATS) * (self._chance_of_run() > _STUCK)
             self._repeats, self._readings = self._repeats + ordinary, self._readings + ordinary + 1
             self._latest_t, self._run = load_t, 0
         if self._chance_of_run() < _STUCK:

@@ -25,6 +25,8 @@ _REVIEW_S, _EARLY_REVIEW_S = 0.42, 0.15
 """How often rolling cuts are reviewed and traced."""
 _OLDEST_MEASUREMENT_S = 10.0
 _FASTEST_MPS = 20.0
+_MEASURED_TWICE = 2
+"""From then on a cut is shown."""
 
 News = Literal["none", "steer", "review"]
 """What an event calls for."""
@@ -272,7 +274,7 @@ class PositionControl:
                 self.retarders.presume(steering.stages, now)
             self._review_due = min(self._review_due, self.retarders.review(now))
             self._state_may_differ = True
-        if self._state_may_differ:
+        if self._state_may_differ or (cuts and len(cuts[-1].measurements) == _MEASURED_TWICE):
             self._publish(now)
         self.next_wake = max(now + 0.001, min(due, self._review_due))
 

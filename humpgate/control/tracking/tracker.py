@@ -15,7 +15,8 @@ from humpgate.control.tracking.weighing import Weighings
 _MOST_CUTS = 8
 _SLOWEST_ARRIVAL_MPS, _ROLLING_BACK_MPS = 0.3, -0.15
 _PULSES_TO_CONFIRM = 3
-_HANDED_OVER_S, _TURNING_S = 0.4, 3.0
+_HANDED_OVER_S = 0.4
+_TURNING_S, _TURNING_MPS2 = 0.5, 1.5
 _OTHER_SPEED = 4 * FITS
 _SHUNTING_SHARE = 0.6
 """Of the usual entry speed."""
@@ -48,7 +49,7 @@ class Tracker:
         for cut in self.cuts:
             if len(cut.measurements) == 1:
                 cut.catch_up()
-            turned = speed_mps < 0 and cut.confirmed and pulse.at - cut.fusion.measured_at > _TURNING_S
+            turned = speed_mps < 0 and cut.confirmed and _could_have_turned(cut, pulse.at)
             if (cut.phase == "overdue" or turned) and not cut.pulses_lost:
                 self._resume_if_next(cut, pulse)
             # A real cut may give a wild speed. A phantom must not live on the pulses of the next cut.
@@ -198,8 +199,8 @@ class Tracker:
 
     def _resume_if_next(self, cut: Cut, pulse: Pulse) -> None:
         """An overdue cut's next axle, on a sensor close to where it was last seen: it has been standing."""
-        due = cut.fusion.counted[pulse.gate] - ((pulse.speed_mps or 0.0) < 0)
-        if 0 <= due < len(cut.consist.axles_m):
+        due = max(0, cut.fusion.counted[pulse.gate] - ((pulse.speed_mps or 0.0) < 0))
+        if due < len(cut.consist.axles_m):
             place_m = self._context.layout.gates_m[pulse.gate] + cut.consist.axles_m[due]
             if abs(place_m - cut.fusion.measured_x) < _NEXT_PULSE_WITHIN_M:
                 cut.estimator.place(pulse.at, (place_m, 1.0), (0.0, 3.0), halted=True)
@@ -284,6 +285,10 @@ class Tracker:
         self.cuts.append(cut)
         self.naming.cuts.append(cut)
         return cut
+
+
+def _could_have_turned(cut: Cut, at: float) -> bool:
+    return at - cut.fusion.measured_at > _TURNING_S + abs(cut.estimator.motion.v) / _TURNING_MPS2
 
 
 def _uncounted(cut: Cut) -> bool:

@@ -77,7 +77,8 @@ class Pairing:
         broker.on_metrics = self._hear_commander
         broker.overhear(HANDOVER, self._hear_handover, standing_by, most_bytes=_MAX_HANDOVER_BYTES)
         broker.overhear(PUBLICATIONS[PositionState], self._hear_state, lambda: not plcs.commands_any)
-        broker.overhear(PUBLICATIONS[CutResult], self._hear_result, may_be_replaced)
+        # Always: after a freeze, another's results are read before we know that we were replaced.
+        broker.overhear(PUBLICATIONS[CutResult], self._hear_result, lambda: True)
         broker.overhear(PUBLICATIONS[Reply], self._hear_reply, may_be_replaced)
         for topic in (STATUS, METRICS):
             broker.overhear(topic, self._hear_standby, lambda: True, under="standby/")

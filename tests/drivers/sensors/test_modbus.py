@@ -80,7 +80,7 @@ async def test_one_dead_unit_does_not_stall_the_others_on_its_line():
 
 async def test_overlapping_reads_on_a_busy_line_each_get_their_own_answer():
     master = ore_yard_document()["positions"]["master"]
-    del master["ds2"]
+    del master["ds2"], master["weigher"]
     positions = {f"positions.p{n}": master | {"radar": RADAR | {"unit": 10 + n}} for n in range(24)}
     site, events = yard(**positions), []
     async with (

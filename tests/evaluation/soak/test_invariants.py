@@ -50,14 +50,9 @@ def broken_in(tally):
 )
 def test_a_broken_gateway_breaks_its_invariant_where_the_real_one_holds(gateway, fault, invariant, words):
     sound, spoilt = soak(build_core, fault), soak(gateway, fault)
-    assert broken_in(sound) <= ({"one-result-per-cut"} if fault is RESTART else set())
+    assert broken_in(sound) == set()
     assert sound[invariant].checks > 0
     assert any(words in breach.detail for breach in spoilt[invariant].breaches)
-
-
-@pytest.mark.xfail(reason="the gateway gives no result for a cut under which it was restarted")
-def test_the_real_gateway_breaks_nothing_when_restarted_in_mid_cut():
-    assert broken_in(soak(build_core, RESTART)) == set()
 
 
 def test_a_core_that_leaks_is_not_flat(monkeypatch):
