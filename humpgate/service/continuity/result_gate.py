@@ -46,13 +46,14 @@ class ResultGate:
                 return
         self._heard.append(_Heard(now, said))
 
-    def leave_to_other(self, heard_at: float) -> None:
+    def leave_to_other(self, heard_at: float, listening_since: float = -math.inf) -> None:
         """The gateway that has the site's topics was alive at that time."""
         while self._held and self._held[0][0] < heard_at - _DEALT_WITH_S:
             self._held.popleft()
-        # What passed while we were away, it has seen.
-        for entry in [each for each in self._held if getattr(each[1], "entry_mps", None) == 0]:
-            self._held.remove(entry)
+        # What passed while we were away, it has seen, and we may have missed its word.
+        for t, ours in list(self._held):
+            if isinstance(ours, CutResult) and (ours.entry_mps == 0 or ours.entered_at < listening_since):
+                self._held.remove((t, ours))
 
     def release(self, made_by: float = math.inf) -> None:
         while self._held and self._held[0][0] <= made_by:

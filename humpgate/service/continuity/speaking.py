@@ -33,7 +33,7 @@ class Speaking:
 
     def owner_heard(self, now: float) -> None:
         if self._broker.is_guest():
-            self._gate.leave_to_other(now)
+            self._gate.leave_to_other(now, self._broker.listening_since)
 
     def review(self, now: float) -> None:
         if self._broker.is_guest():

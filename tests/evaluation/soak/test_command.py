@@ -84,7 +84,6 @@ def real_time(tmp_path_factory):
 
 def test_the_real_gateway_survives_restarts_and_broken_links(real_time):
     code, verdict, invariants = real_time["sound"]
-    assert [each for each in breaches(invariants) if "across a restart" not in each["detail"]] == []
     assert code == bool(verdict["breaches"])
     assert verdict["fault_counts"].keys() >= {"plc-restart", "broker-restart", "link-freeze", "full-disk"}
     assert invariants["control-resumes"]["checks"] > 0
@@ -94,7 +93,6 @@ def test_the_real_gateway_survives_restarts_and_broken_links(real_time):
     )
 
 
-@pytest.mark.xfail(reason="the gateway loses results across a restart, and exceeds the cap")
 @pytest.mark.parametrize("mode", ["real-time", "virtual"])
 def test_the_real_gateway_breaks_nothing(mode, real_time, virtual):
     code, _, invariants, *_ = virtual if mode == "virtual" else real_time["sound"]

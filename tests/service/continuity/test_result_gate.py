@@ -53,6 +53,15 @@ def test_a_result_is_left_to_a_commander_that_outlived_it():
     assert out == ["c2"]
 
 
+def test_a_result_that_we_could_not_have_heard_is_left_to_the_commander():
+    out = []
+    gate = ResultGate(lambda t, decision: out.append(decision.cut))
+    gate.offer(20, result("c1", 19), UNIX_S)
+    gate.leave_to_other(21, listening_since=20)
+    gate.release()
+    assert out == []
+
+
 def test_a_command_that_fell_into_the_takeover_gets_its_reply():
     out = []
     gate = ResultGate(lambda t, decision: out.append(decision.id))
