@@ -56,7 +56,8 @@ async def forward_ds2(site: Site, unit: int, node: Node) -> None:
 
 
 async def main(site: Site) -> None:
-    async with Client(site.plcs["main"].endpoint) as plc:
+    # With its watchdog the library gives up after one slow answer.
+    async with Client(site.plcs["main"].endpoint, timeout=30, watchdog_intervall=3600) as plc:
         index = await plc.get_namespace_index(site.plcs["main"].namespace)
         nodes = {name: plc.get_node(f"ns={index};s={name}.r1.StageCommand") for name in site.positions}
         polls = [forward_ds2(site, p.ds2.unit, nodes[name]) for name, p in site.positions.items() if p.ds2]
