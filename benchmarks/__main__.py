@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import compileall
+import gc
 import logging
 import os
 import platform
@@ -41,7 +42,10 @@ def hardware() -> str:
 async def measure(names: list[str], options: Options, verdicts: list[bool | None]) -> None:
     print(hardware(), "", "| figure | measured | target | |", "|---|---|---|---|", sep="\n", flush=True)
     took_s, stolen = {}, 0.0
+    # A pause of ours would be taken for the contender's, so we collect only between parts.
+    gc.disable()
     for name in names:
+        gc.collect()
         began = time.monotonic()
         psutil.cpu_times_percent()
         try:

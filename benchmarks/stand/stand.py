@@ -1,28 +1,25 @@
 """Serves a site from `sites.probed_yard`, and notes when each write reaches the PLC."""
 
 import asyncio
-import gc
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from itertools import pairwise
 from pathlib import Path
-from typing import NoReturn, Self
+from typing import Self
 
 from benchmarks.stand import packets
 from benchmarks.stand.ds2 import Ds2, Line
 from benchmarks.stand.lanes import BrakingLane, Lane
+from benchmarks.stand.plc import LeanProgram, SteppedPlc
 from benchmarks.stand.probes import CYCLE_S, Ds2Probe, Probe, RadarProbe
 from benchmarks.stand.radar import Radar
 from humpgate.config.loader import load_site
 from humpgate.service.runner import cancel_all
 from humpgate.simulators.plant.plant import Plant
-from humpgate.simulators.plant.plc import PlcProgram
 from humpgate.simulators.wire.broker import Broker
-from humpgate.simulators.wire.plc.server import PlcServer, Write
+from humpgate.simulators.wire.plc.server import Write
 
-SCAN_S = 0.047
-"""Out of step with the radars, so that no position always waits for the scan."""
 ANSWER_WITHIN_S = 0.5
 
 
@@ -42,14 +39,9 @@ class Window:
 
 @asynccontextmanager
 async def measuring() -> AsyncIterator[Window]:
-    # A pause of ours would be taken for the contender's.
-    gc.disable()
-    try:
-        yield (window := Window())
-        window.end = time.monotonic()
-        await asyncio.sleep(ANSWER_WITHIN_S)
-    finally:
-        gc.enable()
+    yield (window := Window())
+    window.end = time.monotonic()
+    await asyncio.sleep(ANSWER_WITHIN_S)
 
 
 async def take_turns(stands: Sequence["Stand"], rounds: int) -> list[Window]:
@@ -80,13 +72,13 @@ class Stand:
             lanes = await self._add_positions(stack)
             plant = Plant(self.site, seed=0)
             plant.positions = {name: lane.plant.positions[name] for name, lane in lanes.items()}
-            self.plc = PlcServer(self.site, "main", PlcProgram(self.site, "main", plant), time.monotonic)
+            self.plc = SteppedPlc(self.site, "main", LeanProgram(self.site, "main", plant), time.monotonic)
             self.plc.on_write = self._hear
             await stack.enter_async_context(self.plc)
             for lane in lanes.values():
                 lane.start()
                 stack.callback(lane.stop)
-            stack.push_async_callback(cancel_all, [asyncio.create_task(self._scan())])
+            stack.push_async_callback(cancel_all, [asyncio.create_task(self.plc.run())])
             self._stack = stack.pop_all()
         return self
 
@@ -123,11 +115,6 @@ class Stand:
                 stack.callback(probe.stop)
             lanes[name] = Lane(site, name) if name in self.probes else self.braking[-1]
         return lanes
-
-    async def _scan(self) -> NoReturn:
-        while True:
-            await self.plc.scan()
-            await asyncio.sleep(SCAN_S)
 
     def _hear(self, write: Write) -> None:
         self.writes.append(write)
