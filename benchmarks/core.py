@@ -25,7 +25,7 @@ RELEASE = "0f00860"
 ROOT = Path(__file__).parents[1]
 # Both versions can read it.
 ORE_YARD = ROOT / "tests" / "release" / "stored" / "ore-yard.toml"
-ROUNDS, CUTS = 5, 12
+ROUNDS, CUTS = 4, 12
 
 
 async def core(options: Options) -> AsyncIterator[Figure]:

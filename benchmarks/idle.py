@@ -16,7 +16,7 @@ from humpgate.service.runner import cancel_all
 from humpgate.simulators.wire.broker import Broker
 from humpgate.simulators.wire.rig import Rig
 
-WARM_UP_S, ROUND_S, ROUNDS = 2.0, 4.0, 4
+WARM_UP_S, ROUND_S, ROUNDS = 2.0, 3.0, 4
 
 
 async def idle(options: Options) -> AsyncIterator[Figure]:

@@ -17,7 +17,7 @@ from benchmarks.stand.sites import change, encrypted, probed_yard
 from benchmarks.stand.stand import Stand, measuring, take_turns
 from humpgate.config.errors import JobError
 
-RADARS, DS2_UNITS, POLL_MS = 24, 12, 20
+RADARS, DS2_UNITS, POLL_MS = 32, 16, 20
 SERVICE_MS = 40
 WARM_UP_ROUNDS = 2
 STILL_STARTING_PERCENT = 50

@@ -18,7 +18,7 @@ from humpgate.service.journal.reader import Entry, read_journal
 
 PROBES, ROUNDS = 24, 3
 # Enough for 1,000 triggers in all rounds, and with 80 positions for 1,000 timed releases.
-CYCLES = {1: 14, 80: 18}
+CYCLES = {1: 14, 80: 16}
 WARM_UP_CYCLES = {1: 1, 80: 4}
 BEYOND, BEYOND_CYCLES = (160, 240, 360), 7
 LAGGING_MS = 50.0

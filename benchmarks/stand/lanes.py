@@ -21,16 +21,21 @@ class Lane:
 
     def __init__(self, site: Site, name: str) -> None:
         alone = site.model_copy(update={"positions": {name: site.positions[name]}})
-        self.plant = Plant(alone, seed=0, now=time.monotonic())
+        # Each has a phase of its own, as real radars have, however fast the stand was set up.
+        self._phase_s = Random(name).uniform(0, STEP_S)
+        self.plant = Plant(alone, seed=0, now=self._last_step())
         self._timer: asyncio.TimerHandle | None = None
 
     def start(self) -> None:
-        self.plant.advance(time.monotonic())
+        self.plant.advance(self._last_step())
         self._tick(self.plant.now)
 
     def stop(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
+
+    def _last_step(self) -> float:
+        return (time.monotonic() - self._phase_s) // STEP_S * STEP_S + self._phase_s
 
     def _tick(self, due: float) -> None:
         due = self._step(due)

@@ -18,8 +18,9 @@ import aiomqtt
 
 from humpgate.drivers.mqtt.inbox import Inbox, Message
 
-# So little that timers and other sockets never wait long for one turn's messages.
-READ_BYTES = 2048
+# So little that timers and other sockets never wait long for one turn's messages. A release may wait
+# for the PLC's answer to the write before it, which takes a few turns to arrive.
+READ_BYTES = 512
 
 
 class Underside:

@@ -36,7 +36,7 @@ Handler = Callable[[Message], None]
 
 
 class MqttLink:
-    """Handlers are called straight from the socket, for a few kilobytes per turn of the event loop.
+    """Handlers are called straight from the socket, for a few messages per turn of the event loop.
 
     So nothing queues here, and a flood cannot starve other tasks. It does delay the other topics of the
     same link: give traffic that must not wait a link of its own.
