@@ -19,8 +19,8 @@ from humpgate.service.journal.reader import read_journal
 from humpgate.simulators.wire.broker import Broker
 
 ROUND_S, ROUNDS = 5.0, 9
-# Just before the wagon counter, so that cuts soon roll.
-START_M = -21.0
+# Just before the crest, so that cuts soon roll.
+START_M = -5.0
 
 
 async def hump(options: Options) -> AsyncIterator[Figure]:

@@ -57,8 +57,8 @@ def change(path: Path, key: str, lines: str) -> Path:
 
 
 def hump(*directories: Path) -> list[Path]:
-    """The same site for each of several gateways."""
-    text = _template("hump")
+    """The same site for each of several gateways. It has no locomotive, which takes minutes to gain speed."""
+    text = re.sub(r"(?ms)^\[locomotive\].*?\n\n", "", _template("hump"))
     return [_save(directory, text) for directory in directories]
 
 
