@@ -34,6 +34,7 @@ _OPERATOR = f"""
 [operators.demo]  # may log in to the dashboard
 password = {{ file = "{_PASSWORD_FILE}" }}
 """
+_PUBLISHED_CONTROLLER = re.compile(r'(controller = )"[\w-]+"  # recommended: ("\w+")')
 _ADDRESS = re.compile(re.escape(LOOPBACK) + r":\d+")
 
 
@@ -49,7 +50,8 @@ def run_demo(
             )
             copy_template(template, directory)
             site_file = directory / "site.toml"
-            site_file.write_text(on_free_ports(read_site_text(site_file)) + _OPERATOR, encoding="utf-8")
+            recommended = _PUBLISHED_CONTROLLER.sub(r"\1\2", read_site_text(site_file))
+            site_file.write_text(on_free_ports(recommended) + _OPERATOR, encoding="utf-8")
             _make_password(directory / _PASSWORD_FILE)
             await _show(site_file, stop, cuts, [f"--seed={seed}", f"--plant={plant}"], as_json)
 
