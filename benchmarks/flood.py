@@ -17,7 +17,7 @@ from humpgate.service.broker.topics import site_root
 from humpgate.service.runner import cancel_all
 
 RATE_PER_S, BURST = 10_000, 20
-WARM_UP_S, ROUNDS = 2.0, 8
+WARM_UP_ROUNDS, ROUNDS = 2, 8
 JUNK = (
     b"",
     Random(0).randbytes(80),
@@ -39,7 +39,7 @@ async def flood(options: Options) -> AsyncIterator[Figure]:
         for victim, (topic, counters) in victims.items():
             async with measuring() as window:
                 junk = asyncio.create_task(send_junk(stand.site.mqtt, topic))
-                await asyncio.sleep(WARM_UP_S)
+                await take_turns([stand], WARM_UP_ROUNDS)
                 usage, heard = Usage(gateway.pid), len(gateway.metrics)
                 before_mb = usage.resident_mb()
                 await take_turns([stand], ROUNDS)

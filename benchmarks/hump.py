@@ -18,7 +18,7 @@ from humpgate.evaluation.demo.children import child
 from humpgate.service.journal.reader import read_journal
 from humpgate.simulators.wire.broker import Broker
 
-ROUND_S, ROUNDS = 5.0, 9
+ROUND_S, ROUNDS = 5.0, 11
 # Just before the crest, so that cuts soon roll.
 START_M = -5.0
 

@@ -4,6 +4,8 @@ import asyncio
 import json
 import signal
 import socket
+import subprocess
+import sys
 
 import aiohttp
 import pytest
@@ -107,6 +109,11 @@ async def test_ctrl_c_drops_the_permits_and_does_not_release_a_braked_cut(tmp_pa
         "rich",
         "pygments",
     }
+
+
+def test_the_modbus_library_is_loaded_only_for_a_modbus_line():
+    program = "import sys, humpgate.service.gateway; sys.exit('pymodbus' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
 async def test_a_core_that_throws_stops_the_heartbeat_and_the_gateway(tmp_path):
