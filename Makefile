@@ -13,8 +13,9 @@ $(READY): pyproject.toml constraints.txt
 demo: $(READY)
 	@$(BIN)/humpgate demo
 
+# More workers than cores, since the tests with real servers mostly wait.
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 4 --dist loadfile
 
 # Each dependency at exactly its lower bound. TESTS may name a part of the suite.
 $(LOWEST)/.installed: pyproject.toml
@@ -24,7 +25,7 @@ $(LOWEST)/.installed: pyproject.toml
 	touch $@
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -n 2 --dist loadfile $(TESTS)
+	$(LOWEST)/bin/pytest -n 4 --dist loadfile $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
