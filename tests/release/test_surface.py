@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from pathlib import Path
 from random import Random
 from typing import get_args
 
@@ -10,6 +9,7 @@ import aiohttp
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from humpgate.config.loader import load_site
 from humpgate.config.position import ControllerName
 from humpgate.control.controllers import CONTROLLERS, Controller
 from humpgate.control.decisions import CutResult
@@ -19,12 +19,13 @@ from humpgate.simulators.plant.traffic import draw_arrival
 from humpgate.simulators.virtual import VirtualYard
 from humpgate.simulators.wire.ports import free_port
 from humpgate.tools.dashboard.server import Dashboard
+from humpgate.tools.operating.status import _document
 from humpgate.tools.schemas import schema_files
-from tests.release.surface import surface
+from tests.release.surface import HERE, RELEASES, heard, surface
 from tests.service.harness import SITE_TEXT, running_yard
 from tests.support import ore_yard
+from tests.tools.dashboard.bench import PASSWORD
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text("utf-8"))
 METRICS = {
     "humpgate_state": {"state"},
     "humpgate_link_up": {"link"},
@@ -37,14 +38,21 @@ METRICS = {
     "humpgate_sensor_age_seconds": {"statistic"},
     "humpgate_load_ratio": set(),
     "humpgate_events": {"counter"},
+    "humpgate_role": {"role"},
+    "humpgate_standby_ready": set(),
+    "humpgate_alarms": {"priority"},
 }
+CUT_ATTRIBUTES = ("context", "doubt_m", "entered", "estimator", "fusion", "grip", "is_vouched_for", "pulses")
+ACTIONS = ("ack", "shelve", "hold", "resume", "weather", "track", "block", "start", "end")
 
 
-def test_commands_topics_site_keys_and_python_names_are_only_added_to():
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_topics_site_keys_and_python_names_are_only_added_to(release):
+    released = json.loads((HERE / release / "surface.json").read_text("utf-8"))
     present = surface(map(json.loads, schema_files().values()))
-    broken = [f"{name} is gone" for name in RELEASED.keys() - present.keys()]
-    for name in RELEASED.keys() & present.keys():
-        then, now = RELEASED[name], present[name]
+    broken = [f"{name} is gone" for name in released.keys() - present.keys()]
+    for name in released.keys() & present.keys():
+        then, now = released[name], present[name]
         broken += [f"{name} lost {each}" for each in then["has"] if each not in now["has"]]
         broken += [f"{name} now needs {each}" for each in now["needs"] if each not in then["needs"]]
     assert not broken, "\n".join(sorted(broken))
@@ -66,7 +74,7 @@ async def test_the_gateway_keeps_its_routes_and_metrics(tmp_path):
         await yard.gateway()
         _, health = await fetch(f"http://127.0.0.1:{port}/health")
         _, metrics = await fetch(f"http://127.0.0.1:{port}/metrics")
-    assert json.loads(health).keys() >= {"state", "role", "down", "alarms"}
+    assert json.loads(health).keys() >= {"state", "role", "down", "alarms", "standby"}
     families = {family.name: family.samples for family in text_string_to_metric_families(metrics)}
     assert families.keys() >= METRICS.keys()
     for name, labels in METRICS.items():
@@ -80,6 +88,27 @@ async def test_the_dashboard_keeps_its_routes(route, content):
     async with Dashboard(ore_yard()).serve("127.0.0.1", 0) as address:
         status, text = await fetch(address + route)
     assert status == 200 and content in text
+
+
+async def test_the_dashboard_keeps_its_routes_for_operators(monkeypatch):
+    monkeypatch.setenv("HUMPGATE_NIGHT_PASSWORD", PASSWORD)
+    dashboard = Dashboard(load_site(HERE / "ce4f34c/hump/site.toml"))
+    async with dashboard.serve("127.0.0.1", 0) as address, aiohttp.ClientSession() as http:
+        async with http.post(address + "login", json={"name": "night", "password": PASSWORD}) as answer:
+            login = {"Authorization": f"Bearer {(await answer.json())['token']}"}
+        for route in (*(f"actions/{name}" for name in ACTIONS), "cut-list", "logout"):
+            async with http.post(address + route, json={}, headers=login) as answer:
+                assert answer.status not in (401, 404, 405, 500), route
+
+
+def test_status_keeps_its_fields():
+    released = json.loads((HERE / "ce4f34c/hump/status.json").read_text("utf-8"))
+    present = _document(heard(load_site(HERE / "ce4f34c/hump/site.toml")))
+    assert present.keys() >= released.keys()
+    for part in ("may_hump", "hump"):
+        assert present[part].keys() >= released[part].keys()
+    for name, position in released["positions"].items():
+        assert present["positions"][name].keys() >= position.keys()
 
 
 def test_a_controller_written_for_the_release_brakes_cuts(monkeypatch):
@@ -99,6 +128,7 @@ def test_a_controller_written_for_the_release_brakes_cuts(monkeypatch):
         def decide(self, motion: Motion) -> tuple[tuple[int, ...], float]:
             cut = self.cut
             assert cut.id == "c1" and cut.consist.mass_t > 0
+            assert all(hasattr(cut, name) for name in CUT_ATTRIBUTES)
             braking = motion.v + 0.5 * motion.a > cut.target_mps and motion.x < cut.exit_m
             return tuple(top * braking for top in self.tops), motion.t + 0.05
 
