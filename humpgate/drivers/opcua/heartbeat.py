@@ -52,6 +52,8 @@ class Heartbeat:
         self._rng, self._clock = rng, clock
         # Several, because a server may answer from a cache, or apply a write late.
         self._ours: deque[int] = deque(maxlen=8)
+        self._sent_at: deque[tuple[float, float]] = deque(maxlen=8)
+        """Each of our counting beats, and when it was sent."""
         self._seen: float | None = None
         self._rival = False
         self._look_by = math.inf
@@ -88,6 +90,7 @@ class Heartbeat:
         if self._claiming_over is not None:
             self._look_by = min(self._look_by, now + max(self._period_s / 2, self._look_took_s))
         self._ours.append(last % highest + 1)
+        self._sent_at.append((self._ours[-1], now))
         return self._ours[-1]
 
     def judge(self, value: float, now: float, asked_at: float | None = None) -> Verdict:
@@ -122,6 +125,8 @@ class Heartbeat:
 
     def _watch(self, previous: float | None, value: float, now: float, asked_at: float) -> Verdict:
         if previous is None:
+            # Beats that were lost with the link did not feed the watchdog. Only the one in the node did.
+            self._moved_at = dict(self._sent_at).get(value, -math.inf)
             # Our own last beat shows that nobody wrote since. 0 is most likely a PLC that has just started.
             patience_s = self._watchdog_s if value else min(self._watchdog_s, 2.5 * self._period_s)
             self._look_by = asked_at if value in self._ours else now + patience_s

@@ -36,6 +36,24 @@ def test_our_own_last_beat_lets_us_resume_at_once():
     assert heartbeat.judge(value, 100) == "ours"
 
 
+def test_beats_that_were_lost_with_the_link_do_not_put_a_beat_ahead_of_the_levels():
+    def verdict_after_outage(node, back_at):
+        clock = Clock()
+        heartbeat = Heartbeat(0.1, 0.5, Random(1), clock)
+        assert [heartbeat.judge(0, t) for t in (-0.3, 0)] == ["watching", "ours"]
+        landed = heartbeat.next_value(TOP)
+        for clock.now in (0.1, 0.2, 0.3):
+            heartbeat.next_value(TOP)
+        heartbeat.reconnected()
+        if node == "our first beat":
+            return heartbeat.judge(landed, back_at)
+        return [heartbeat.judge(0, t) for t in (back_at - 0.26, back_at)][-1]
+
+    assert verdict_after_outage("our first beat", 0.4) == "claim"  # the watchdog has not tripped
+    assert verdict_after_outage("our first beat", 0.6) == "ours"
+    assert verdict_after_outage("nothing", 0.6) == "ours"
+
+
 @pytest.mark.parametrize("start_value", [0, 12345])
 def test_one_foreign_value_is_a_reset_and_no_rival(start_value):
     heartbeat, _ = commanding()
