@@ -79,6 +79,13 @@ ALARMS = {
         "Withdraw the cuts that have passed, or correct the train. Then acknowledge this alarm.",
         drops_permit=True,
     ),
+    "state-set-aside": Alarm(
+        "What the last run saved cannot be used, so orders may be missing.",
+        "The permit is dropped, and a hump is held. The detail names a copy of the saved state.",
+        "Check blocks and free lengths, and list the cuts again. Then acknowledge this alarm, and resume.",
+        drops_permit=True,
+        priority="high",
+    ),
     "site-file-refused": Alarm(
         "The site file was to be loaded again, and it is wrong or needs a restart.",
         "The old one stays in force.",
@@ -259,6 +266,7 @@ ALARMS = {
         "Restore what was lost; the detail says which.",
         effect_of=(
             *("plc-lost", "plc-stopped", "plc-node", "overload", "planned-change", "queue-unsettled"),
+            "state-set-aside",
             *("plc-renewal", "heartbeat-late", "air-low", "retarder-fault", "valves-not-following"),
             *("ds2-lost", "radar-lost", "sensors-blind", "catch-up", "cut-stopped", "unknown-occupancy"),
         ),

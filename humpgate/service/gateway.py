@@ -34,6 +34,7 @@ from humpgate.service.broker.topics import TOPICS
 from humpgate.service.continuity.pairing import Pairing
 from humpgate.service.continuity.planned_changes import PlannedChanges, until
 from humpgate.service.continuity.recall import Recall
+from humpgate.service.continuity.resuming import Resuming
 from humpgate.service.continuity.saving import Saving
 from humpgate.service.continuity.site_change import Step, outcome
 from humpgate.service.continuity.speaking import Speaking
@@ -60,12 +61,16 @@ MOVE_ASIDE_WITHIN_S = SAVE_WITHIN_S = 2.0
 log = structlog.get_logger()
 
 
+class _FailedOnSavedState(JobError):
+    pass
+
+
 class Gateway:
     def __init__(
         self, site: Site, copy: SiteCopy, path: Path, *, shadow: bool = False, cuts: CutFile | None = None
     ) -> None:
         self.id = secrets.token_hex(4)
-        self.site = site
+        self.site, self.site_copy = site, copy
         self._path, self._cuts, self._shadow = path, cuts, shadow
         self._runs = itertools.count(2)
         timing = LoopTiming()
@@ -81,6 +86,8 @@ class Gateway:
         self.intake = CommandIntake(site, self._obey, self._refuse)
         self.broker = BrokerSession(site, self.id, self.publisher, self.intake.receive)
         self.recall = recall = Recall(site, emit)
+        self.resuming = Resuming(self.journal.state, recall, emit)
+        self._resumed = False
         self.speaking = Speaking(telemetry, self.broker, plcs, shadow=shadow)
         self.saving = Saving(self.id, self.journal.state, recall, self.speaking.say, self._standing)
         self.pairing = Pairing(site, health, recall, plcs, self.broker, telemetry, self.speaking, emit)
@@ -96,24 +103,32 @@ class Gateway:
             self._disk_failure,
         )
 
-    async def run(self, stop: asyncio.Event, leave: asyncio.Event) -> None:
-        """`leave` lets the cuts that roll be finished, and `stop` does not wait for them."""
+    async def run(self, stop: asyncio.Event, leave: asyncio.Event, failure: str = "") -> None:
+        """`leave` lets the cuts that roll be finished, and `stop` does not wait for them.
+
+        `failure` is what the core before this one made of the saved state, which is then set aside.
+        """
         jobs = [*self._jobs(), stop.wait(), self._finish_when(leave)]
-        self._start()
+        self._start(failure)
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
             ended, _ = await asyncio.wait([*tasks, self.loop.failed], return_when=asyncio.FIRST_COMPLETED)
             error = next(filter(None, [job.exception() for job in ended]), None)
             if error is None:
                 await self._hand_over()
+            starts_again = self.loop.failed.done() and self.resuming.is_suspect
+            if not starts_again:
+                systemd.notify("STOPPING=1")
             await self._wind_up(error)
         finally:
             await cancel_all(tasks)
             self.journal.close()
+        if error is not None and starts_again:
+            raise _FailedOnSavedState(repr(error))
         if error is not None:
             raise JobError(f"the gateway stopped on an internal error: {describe(error)}")
 
-    def _start(self) -> None:
+    def _start(self, failure: str) -> None:
         # Built now, so that the first cut does not wait for them.
         prepare_codec()
         code_fingerprint()
@@ -125,9 +140,14 @@ class Gateway:
         self.journal.start()
         self.publisher.resume()
         self.loop.start(self.plcs)
-        for key, state in self.journal.state.learned.items():
-            self.loop.handle(LearningRestored(time.monotonic(), key, state))
-        self.saving.resume()
+        try:
+            if failure:
+                self.resuming.start_afresh(failure)
+            else:
+                self.resuming.resume()
+        except Exception as error:
+            self.loop.fail(error)
+        self._resumed = not self.loop.failed.done()
         self.loop.handle(Wake(time.monotonic()))
         log.info("started", site=self.site.site, gateway=self.id, version=VERSION)
         systemd.notify("READY=1")
@@ -168,10 +188,10 @@ class Gateway:
     async def _wind_up(self, error: BaseException | None) -> None:
         self.loop.stop()
         self.health.state = "offline"
-        systemd.notify("STOPPING=1")
         await self.plcs.drop_permits()
         now = time.monotonic()
         if error is not None:
+            self.recall.note_failure()
             log.error("stopped on an internal error; the permits are dropped", exc_info=error)
         else:
             log.info(
@@ -203,7 +223,7 @@ class Gateway:
         self.journal.begin_run(f"{self.id}-{next(self._runs)}", site, copy)
         for step in steps:
             self.journal.record(*step)
-        self.site = site
+        self.site, self.site_copy = site, copy
         self.intake.use(site)
         self.recall.use(now, site)
         if self._cuts is not None:
@@ -252,9 +272,9 @@ class Gateway:
                 log.exception("cannot keep account of the commands in force")
 
     def _standing(self) -> tuple[bool, bool]:
-        """A standby that has not caught up must not save over what a restart would need."""
+        """Half a memory, or a standby's that lags, must not be saved over what a restart would need."""
         commanding, second = self.health.role != "standby", self.health.rivals or self.broker.is_guest()
-        return commanding or self.pairing.in_step or not second, commanding
+        return self._resumed and (commanding or self.pairing.in_step or not second), commanding
 
     def _disk_failure(self) -> str:
         return self.journal.failure or self.saving.failure
@@ -301,7 +321,11 @@ def run_gateway(path: Path, *, shadow: bool, cuts: Path | None = None) -> None:
 
         loop.add_signal_handler(signal.SIGTERM, lambda: (stop if leave.is_set() else leave).set())
         loop.add_signal_handler(signal.SIGHUP, hang_up)
-        await gateway.run(stop, leave)
+        try:
+            await gateway.run(stop, leave)
+        except _FailedOnSavedState as failure:
+            gateway = Gateway(gateway.site, gateway.site_copy, path, shadow=shadow, cuts=cut_file)
+            await gateway.run(stop, leave, str(failure))
 
     sys.setswitchinterval(SWITCH_INTERVAL_S)
     run_until_signalled(main)

@@ -31,6 +31,11 @@ class ControlLoop:
     def stop(self) -> None:
         self._plcs = None
 
+    def fail(self, error: Exception) -> None:
+        self.stop()
+        if not self.failed.done():
+            self.failed.set_exception(error)
+
     def swap(self, core: Core, levels: list[Decision]) -> None:
         """Go on with a core that has decided these."""
         self.core = core
@@ -65,8 +70,7 @@ class ControlLoop:
                 self._plcs.obey(decision)
             self._wake_by(self.core.next_wake)
         except Exception as error:
-            self.stop()
-            self.failed.set_exception(error)
+            self.fail(error)
             decisions = []
         self._timing.latency.add(time.monotonic() - event.t)
         if isinstance(event, (RadarSample, AxlePassed)):

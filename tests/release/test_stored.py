@@ -265,3 +265,10 @@ def test_saved_memory_gives_the_train_the_hold_and_the_block(journals):
         "9",
         "10",
     ]
+
+
+def test_saved_memory_gives_a_finished_train_and_the_room_that_it_left(journals):
+    _, decided = resumed(journals, "ce4f34c/group-hump")
+    hump = last(decided, HumpState)
+    assert (hump.train, hump.state, hump.free_lengths_m["3"]) == ("office", "idle", 164)
+    assert [cut.status for cut in last(decided, HumpPlan).cuts] == ["done", "done"]

@@ -185,6 +185,8 @@ class Coordinator:
             self._planned = self._reports.plan_changed = True
             self._tick_due, self._round_due = t, t + _ROUND_AT_LEAST_EVERY_S
             self._out += announce(t, self.train)
+        elif self._reports.plan_changed and not self.planning.busy:
+            self._tick_due = t  # a finished train needs no round, and its plan is still to be reported
 
     def _approach(self, t: float, cut: FollowedCut, index: int, trace: Trace) -> None:
         """The last look before the retarders is the best one of free rolling."""

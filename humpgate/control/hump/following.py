@@ -117,6 +117,11 @@ class FollowedCut:
         return self._belief is not None
 
     @property
+    def planned(self) -> bool:
+        """It has all that its `summary` needs."""
+        return self.expected and (self.choice is not None or self.status == "done")
+
+    @property
     def braked(self) -> bool:
         """It has left its last position."""
         return self.passed == len(self.route.stops)

@@ -22,7 +22,7 @@ class StateReports:
         self.due = t + _PERIOD_S
         train = self._train
         present: list[Decision] = [self._state(wanted_mps, stop_reason, held)]
-        if self.plan_changed and all(cut.choice or cut.status == "done" for cut in train.cuts):
+        if self.plan_changed and all(cut.planned for cut in train.cuts):
             self.plan_changed = False
             cuts = tuple(cut.summary(train.cuts[0].separation_t) for cut in train.cuts)
             present.append(HumpPlan(train.id, cuts))

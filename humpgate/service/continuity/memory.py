@@ -29,6 +29,8 @@ class Memory(BaseModel):
     """The details of the alarms, by id."""
     cut_file: int | None = None
     """A checksum of the list that `run --cuts` gave last."""
+    failed: bool = False
+    """The run that saved it ended because its core failed."""
 
     def holding(self, events: list[Event]) -> Self:
         return self.model_copy(update={"events": [(type(each).__name__, encode(each)) for each in events]})

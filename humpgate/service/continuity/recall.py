@@ -12,7 +12,7 @@ from humpgate.control import events
 from humpgate.control.alarms import ALARMS
 from humpgate.control.decisions import AlarmChanged, Decision, Learned, Reply
 from humpgate.control.events import Event
-from humpgate.control.hump.messages import TrainListed
+from humpgate.control.hump.messages import FreeLengthReported, TrackBlocked, TrainListed
 from humpgate.control.position.cut_alarms import EVENT_KINDS
 from humpgate.service.continuity.in_force import CommandsInForce
 from humpgate.service.continuity.memory import Memory
@@ -24,7 +24,10 @@ AFTERMATH_S = 30.0
 _IN_TRANSIT_S = 1.0
 # Acknowledging these vouches for certain cuts, which the detail names.
 _VOUCHING = ("hump-conflict", "cut-stopped")
-_ENDED_BY_ACKNOWLEDGING = ("standby-lost", "site-file-refused")
+SET_ASIDE_ALARM = "state-set-aside"
+_ENDED_BY_ACKNOWLEDGING = ("standby-lost", "site-file-refused", SET_ASIDE_ALARM)
+# These tell of something past, so a new core would not raise them by itself.
+_PAST_KINDS = (*EVENT_KINDS, SET_ASIDE_ALARM)
 
 log = structlog.get_logger()
 
@@ -45,7 +48,8 @@ class Recall:
         self._awaited_until = -math.inf
         self._recent: deque[events.Commanded] = deque(maxlen=1000)
         self._due: deque[Event] = deque()
-        self._restoring = self._emitting = False
+        self._left_out: list[str] = []
+        self._restoring = self._emitting = self._failed = False
 
     @property
     def revision(self) -> int:
@@ -55,7 +59,7 @@ class Recall:
     def checksum(self) -> str:
         """The same in two gateways that would go on alike."""
         holding = [
-            a.id for a in self._alarms.values() if a.kind in EVENT_KINDS and ALARMS[a.kind].drops_permit
+            a.id for a in self._alarms.values() if a.kind in _PAST_KINDS and ALARMS[a.kind].drops_permit
         ]
         return self.in_force.checksum(*sorted(holding), *sorted(self.settling.unfit))
 
@@ -72,15 +76,22 @@ class Recall:
             marks=dict(self.settling.marks),
             acknowledged=(self._awaited if t < self._awaited_until else {}) | seen,
             cut_file=self.cut_file,
+            failed=self._failed,
         )
         held: list[Event] = [events.LearningRestored(t, *each) for each in self.learned.items() if learning]
         held += self.in_force.events(t)
         return memory, held + self._past_alarms(t, active=True)
 
-    def resume(self, t: float, memory: Memory, made_at: float, away_since: float) -> None:
-        """Go on from an earlier run."""
+    def note_failure(self) -> None:
+        self._failed = True
+        self._revision += 1
+
+    def resume(self, t: float, memory: Memory, made_at: float, away_since: float) -> list[str]:
+        """Go on from an earlier run. Returns which of its orders are lost, and why."""
         self.changed_at = t
         held = memory.unpacked(t, made_at)
+        unread = len(memory.events) - len(held)
+        left_out = self._left_out = [f"{unread} of the last run's orders cannot be read"] if unread else []
         lapsed = [e for e in held if isinstance(e, events.CutAnnounced) and (e.expires_at or math.inf) <= t]
         self._restore(t, memory, made_at, [event for event in held if event not in lapsed])
         marks = dict(memory.marks)
@@ -88,12 +99,14 @@ class Recall:
         for name in {name for event in lapsed for name in event.targets_mps} & marks.keys():
             marks[name] = replace(marks[name], count=marks[name].idle_count, blind=True)
         self._send(self.settling.resume(t, marks, away_since))
+        return left_out
 
     def adopt(self, t: float, memory: Memory, *, learning: bool) -> None:
         """Take the word of the gateway that commands for what holds."""
         held = [e for e in memory.unpacked(t, t) if learning or not isinstance(e, events.LearningRestored)]
         recent = [event for event in self._recent if t - event.t < _IN_TRANSIT_S]
         self.settling.unfit.clear()
+        self._left_out = []
         self._restore(
             t, memory, t, [*self.in_force.make_way(t, held), *self._past_alarms(t, active=False), *held]
         )
@@ -145,16 +158,23 @@ class Recall:
             self._send(due)
 
     def _past_alarms(self, t: float, *, active: bool) -> list[Event]:
-        """These tell of cuts that have gone, so a new core would not raise them by itself."""
-        past = [each for each in self._alarms.values() if each.kind in EVENT_KINDS]
+        past = [each for each in self._alarms.values() if each.kind in _PAST_KINDS]
         return [events.Trouble(t, each.kind, active, each.subject, each.detail) for each in past]
 
     def _note_command(self, command: events.Commanded, decided: list[Decision]) -> None:
         error = next((each.error for each in decided if isinstance(each, Reply)), None)
         if not command.restored:
-            self._recent.append(command)
-        elif error and self._restoring and isinstance(command, events.CutAnnounced | TrainListed):
+            # What is given again is not checked for slips, so a slip must not be given again.
+            if not (error and isinstance(command, events.CutAnnounced | FreeLengthReported)):
+                self._recent.append(command)
+        elif (
+            error
+            and self._restoring
+            and isinstance(command, events.CutAnnounced | TrainListed | TrackBlocked)
+        ):
             log.error("a command no longer fits the site file", command=command.id, reason=error)
+            if not isinstance(command, events.CutAnnounced):
+                self._left_out.append(f"the order '{command.id}' no longer fits the site file: {error}")
             for name in self.settling.marks.keys() & getattr(command, "targets_mps", ()):
                 self.settling.unfit[name] = f"cut {command.id} no longer fits the site file"
 

@@ -8,11 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
 
-import structlog
-from pydantic import ValidationError
-
 from humpgate.control.decisions import Reply
-from humpgate.service.continuity.memory import Memory
 from humpgate.service.continuity.recall import Recall
 from humpgate.service.journal.state import StateStore
 
@@ -21,8 +17,6 @@ LOOK_EVERY_S = 0.1
 ALIVE_EVERY_S = 0.5
 RETRY_S = 5.0
 MAX_WAITING_REPLIES = 5000
-
-log = structlog.get_logger()
 
 
 class Saving:
@@ -44,23 +38,6 @@ class Saving:
         self._saved: tuple[int, bool] | None = None
         self._saved_marks = -1
         self._saved_at = self._retry_at = 0.0
-
-    def resume(self) -> None:
-        """Hand the core what an earlier run left."""
-        if (kept := self._store.kept) is None:
-            return
-        try:
-            memory = Memory.model_validate_json(kept.memory)
-        except ValidationError:
-            log.error("the commands of the last run cannot be read; a newer humpgate may have saved them")
-            reason = "the last run's queue cannot be read"
-            self._recall.distrust(time.monotonic(), dict.fromkeys(self._recall.settling.marks, reason))
-            return
-        now, unix_s = time.monotonic(), time.time()
-        # A clock that has been set back says nothing about how long we were away.
-        away_s = unix_s - kept.alive_unix_s if unix_s >= kept.alive_unix_s else float("inf")
-        log.info("going on from the last run", away_s=round(min(away_s, 1e9), 1), commands=len(memory.events))
-        self._recall.resume(now, memory, now - max(0.0, unix_s - kept.made_unix_s), now - away_s)
 
     def answer(self, t: float, reply: Reply) -> None:
         """Refusals wait too, so that all replies come in order."""

@@ -44,7 +44,10 @@ def _wiring(site: Site) -> dict[str, Any]:
 
 def prime(core: Core, events: Iterable[Event]) -> list[Step]:
     """Bring a new core to where the old one is. Raises InputError if a command in force does not fit it."""
-    steps = [(event, core.handle(event)) for event in events]
+    try:
+        steps = [(event, core.handle(event)) for event in events]
+    except Exception as error:  # the old core is sound, and goes on
+        raise InputError(f"a core built from it fails on the orders in force: {error!r}") from error
     for event, decided in steps:
         for reply in decided if isinstance(event, Commanded) else ():
             if isinstance(reply, decisions.Reply) and not reply.ok:

@@ -1,6 +1,8 @@
 """What one run hands to the next: what it learned, the commands in force, and undelivered messages."""
 
+import shutil
 import sqlite3
+import time
 from collections import deque
 from contextlib import closing
 from pathlib import Path
@@ -51,18 +53,34 @@ class StateStore:
         self.undelivered: list[Letter] = []
         self.kept: Kept | None = None
         """The latest memory, as `load` found it."""
+        self.unreadable = ""
+        """Why `load` could not read a file that is there."""
         self.path = directory / ("shadow-state.db" if shadow else "state.db")
         self._site = site
         self._changes: deque[tuple[str, tuple[object, ...]]] = deque(maxlen=MAX_UNSAVED)
 
     def load(self) -> None:
+        existed = self.path.exists()
         try:
             self._read()
         except sqlite3.DatabaseError as error:
+            if existed:
+                self.unreadable = f"{self.path.name} cannot be read: {error}"
             if getattr(error, "sqlite_errorcode", 0) not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
                 raise
             damaged = self.path.replace(self.path.with_suffix(".damaged"))
+            self.unreadable = f"{self.path.name} is damaged; it is kept as {damaged.name}"
             raise sqlite3.DatabaseError(f"starting afresh; the damaged state is kept as {damaged}") from None
+
+    def keep_copy(self) -> Path:
+        copy = self.path.with_name(
+            f"{self.path.stem}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.set-aside"
+        )
+        return copy if copy.exists() else shutil.copyfile(self.path, copy)
+
+    def forget_learning(self) -> None:
+        self.learned = {}
+        self._changes.append(("DELETE FROM learned WHERE site = ?", ()))
 
     def learn(self, position: str, state: str) -> None:
         self._changes.append(("INSERT OR REPLACE INTO learned VALUES (?, ?, ?)", (position, state)))
@@ -130,6 +148,8 @@ class StateStore:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         db = sqlite3.connect(self.path, timeout=1)
         try:
+            # A commit deletes the rollback journal. Only EXTRA syncs the directory after that.
+            db.execute("PRAGMA synchronous = EXTRA")
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
                 raise sqlite3.DatabaseError(f"{self.path.name} was written by a newer humpgate")
