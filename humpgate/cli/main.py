@@ -6,6 +6,7 @@ import os
 import pkgutil
 import sys
 from types import ModuleType
+from typing import Annotated
 
 import typer
 
@@ -28,12 +29,29 @@ def _group(package: ModuleType, help_text: str) -> typer.Typer:
     return group
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from humpgate.service import VERSION
+
+        print(f"humpgate {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     # Our matrices are tiny, so worker threads would only add jitter.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     app = _group(commands, "Brake cuts of wagons in a hump yard to a set exit speed.")
+    app.callback()(_options)
     app.add_typer(_group(studies, "Measure the controllers in simulation."), name="study")
     try:
         app(prog_name="humpgate")

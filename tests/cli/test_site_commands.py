@@ -1,6 +1,7 @@
 """`init` and `check`, run as a user runs them."""
 
 import json
+from importlib.metadata import version
 
 import pytest
 
@@ -71,3 +72,8 @@ def test_tables_have_a_row_of_rising_boundaries_for_every_section():
         assert (section["position"], len(section["boundaries_mps"])) == ("tippler", 4)
         assert section["boundaries_mps"] == sorted(section["boundaries_mps"])
     assert f"{sections[0]['boundaries_mps'][0]:.2f}" in humpgate("check", ORE_YARD, "--tables").stdout
+
+
+def test_the_version_is_printed():
+    printed = humpgate("--version")
+    assert (printed.returncode, printed.stdout) == (0, f"humpgate {version('humpgate')}\n")
