@@ -2,7 +2,11 @@ import datetime
 import zipfile
 
 import pytest
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
+from openpyxl.formatting.rule import CellIsRule, FormulaRule, Rule
 from openpyxl.styles import Font
+from openpyxl.styles.differential import DifferentialStyle
 
 from humpgate.config.errors import InputError
 from humpgate.config.files.cutlist import load_cuts
@@ -10,6 +14,7 @@ from tests.config.files.office import HEADER, ROWS, SITE, TRAIN, read, wagons, w
 
 HEADINGS = HEADER.split(";")
 SHEET = "xl/worksheets/sheet1.xml"
+ONLY_ROW_5 = r"\A[^\n]*row 5: it is struck out[^\n]*\Z"
 
 
 def test_merged_cells_lose_no_wagon(tmp_path):
@@ -61,11 +66,38 @@ def strike(sheet):
     sheet["C5"].font = Font(strike=True)
 
 
+def strike_a_word(sheet):
+    sheet["C5"] = CellRichText([TextBlock(InlineFont(strike=True), sheet["C5"].value)])
+
+
+def strike_by_rule(cells, rule):
+    def change(sheet):
+        sheet["E1"], sheet["E5"], sheet["D5"] = "Note", "Cancelled", 61.5
+        sheet.conditional_formatting.add(cells, rule)
+
+    return change
+
+
+STRUCK = {"font": Font(strike=True)}
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         (hide, "row 5: it is hidden.*unhide it to keep it, or delete"),
         (strike, "row 5: it is struck out"),
+        (strike_a_word, "row 5: it is struck out"),
+        (strike_by_rule("A2:E99", FormulaRule(['$E2="cancelled"'], **STRUCK)), ONLY_ROW_5),
+        (strike_by_rule("A1:D1048576", FormulaRule(['$E1<>""'], **STRUCK)), ONLY_ROW_5),
+        (strike_by_rule("D2:D9", CellIsRule("equal", ["61.5"], **STRUCK)), ONLY_ROW_5),
+        (
+            strike_by_rule("D2:D9", Rule("containsText", text="61.5", dxf=DifferentialStyle(**STRUCK))),
+            ONLY_ROW_5,
+        ),
+        (
+            strike_by_rule("A2:D9", FormulaRule(["COUNTIF($H:$H,$A2)"], **STRUCK)),
+            "row 2.*cannot work out that rule",
+        ),
         (lambda sheet: sheet.cell(5, 4, "=22+57.1"), "row 5.*formula has no saved value"),
         (lambda sheet: sheet.cell(5, 1, "=A4+1"), "row 5.*formula has no saved value"),
         (lambda sheet: sheet.cell(5, 4, datetime.date(2026, 5, 24)), "row 5.*made it a date"),
@@ -78,6 +110,46 @@ def test_a_row_that_is_not_what_it_seems_is_named(tmp_path, change, words):
     change(book.active)
     with pytest.raises(InputError, match=words):
         read(tmp_path, book)
+
+
+def test_rules_that_strike_no_row_change_nothing(tmp_path):
+    book = workbook()
+    book.active.conditional_formatting.add("A2:D99", FormulaRule(['$E2="cancelled"'], **STRUCK))
+    book.active.conditional_formatting.add(
+        "A2:D99", FormulaRule(["ISODD(ROW())"], font=Font(bold=True, strike=False))
+    )
+    assert wagons(read(tmp_path, book)) == TRAIN
+
+
+def rewritten(tmp_path, book, *replacements):
+    book.save(tmp_path / "sound.xlsx")
+    with (
+        zipfile.ZipFile(tmp_path / "sound.xlsx") as sound,
+        zipfile.ZipFile(tmp_path / "cuts.xlsx", "w") as changed,
+    ):
+        for name in sound.namelist():
+            data = sound.read(name)
+            for old, new in replacements:
+                data = data.replace(old, new)
+            changed.writestr(name, data)
+    return load_cuts(tmp_path / "cuts.xlsx", SITE)
+
+
+def test_a_return_in_a_heading_does_not_hide_its_column(tmp_path):
+    book = workbook([[*HEADINGS, "Do not RETURN hump"], ROWS[0], [*ROWS[1], "x"]])
+    cuts = rewritten(tmp_path, book, (b" RETURN ", b"_x000D_\n"))
+    assert [cut.no_hump for cut in cuts] == [False, True]
+
+
+def test_a_strict_workbook_is_read(tmp_path):
+    names = [
+        (b"schemas.openxmlformats.org/spreadsheetml/2006/main", b"purl.oclc.org/ooxml/spreadsheetml/main"),
+        (
+            b"schemas.openxmlformats.org/officeDocument/2006/relationships",
+            b"purl.oclc.org/ooxml/officeDocument/relationships",
+        ),
+    ]
+    assert rewritten(tmp_path, workbook(), *names) == read(tmp_path, workbook()).cuts
 
 
 def test_a_hidden_column_yields_to_one_that_is_shown(tmp_path):

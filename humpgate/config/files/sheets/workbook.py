@@ -18,9 +18,11 @@ from xml.etree import ElementTree
 
 from openpyxl import load_workbook
 from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
+from openpyxl.utils.escape import unescape
 
 from humpgate.config.errors import InputError
 from humpgate.config.files.sheets.grid import MAX_COLUMNS, MAX_ROWS, Grid, grid_of
+from humpgate.config.files.sheets.strikes import has_struck_text, mark_conditional_strikes
 from humpgate.config.files.text import MAX_TEXT_BYTES
 
 _MAX_UNPACKED_BYTES = 20 * 2**20
@@ -28,6 +30,13 @@ _MAX_SHEETS = 100
 # Reading takes time by the tag: most for styles, least for cells.
 _MAX_TAGS, _MAX_TEXT_TAGS, _MAX_OTHER_TAGS = 1_000_000, 200_000, 50_000
 _MAX_MERGED_CELLS = 20 * MAX_ROWS
+# A "Strict Open XML" workbook differs from an ordinary one in these names, as far as a table goes.
+_ORDINARY_NAMES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/main": b"http://schemas.openxmlformats.org/spreadsheetml/2006/main",
+    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    ),
+}
 _TRUE = ("1", "true")
 _NO_VALUE = "its formula has no saved value; open the file in a spreadsheet and save it again"
 _DATE = "the spreadsheet has made it a date or a time; format the cell as a number and type it again"
@@ -42,7 +51,10 @@ class Workbook:
             data = path.read_bytes()
             self._archive = zipfile.ZipFile(io.BytesIO(data))
             self._check_size()
-            self._parts, self._uncalculated = self._index()
+            if b"purl.oclc.org/ooxml" in b"".join(map(self._archive.read, self._indexes())):
+                data = self._made_ordinary()
+                self._archive = zipfile.ZipFile(io.BytesIO(data))
+            self._read_index()
             self._book = book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             self.sheets = [sheet.title for sheet in book.worksheets]
             shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -77,6 +89,8 @@ class Workbook:
                 yield
         except InputError:
             raise
+        except OverflowError:
+            raise self._too_large() from None
         except Exception:  # openpyxl passes on whatever its zip and XML readers raise
             problem = f"cannot read this as a workbook; save the {self._what} as xlsx or CSV"
             raise InputError(f"{self._path}: {problem}") from None
@@ -103,9 +117,19 @@ class Workbook:
             if tags > most or total > _MAX_TAGS or b"<!ENTITY" in xml:
                 raise self._too_large()
 
-    def _index(self) -> tuple[dict[str, str], bool]:
-        """Each sheet's part, and whether a program that calculates nothing wrote the workbook."""
+    def _indexes(self) -> list[str]:
+        return [name for name in set(self._archive.namelist()) if name.endswith(("workbook.xml", ".rels"))]
 
+    def _made_ordinary(self) -> bytes:
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+            for name in set(self._archive.namelist()):
+                part = self._archive.read(name)
+                for strict, ordinary in _ORDINARY_NAMES.items():
+                    part = part.replace(strict, ordinary)
+                archive.writestr(name, part)
+        return copy.getvalue()
+
+    def _read_index(self) -> None:
         def links(part: str) -> list[tuple[dict[str, str], str]]:
             folder, name = posixpath.split(part)
             found = ElementTree.fromstring(
@@ -126,7 +150,23 @@ class Workbook:
         }
         if len(sheets) > _MAX_SHEETS or len(set(sheets.values())) < len(sheets):
             raise self._too_large()
-        return sheets, any(each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr"))
+
+        def entries(kind: str, path: str) -> list[ElementTree.Element]:
+            found = [parts[link["Id"]] for link, _ in links(main) if link["Type"].endswith(f"/{kind}")]
+            present = [part for part in found[:1] if part in self._archive.namelist()]
+            return [
+                each
+                for part in present
+                for each in ElementTree.fromstring(self._archive.read(part)).iterfind(path)
+            ]
+
+        self._parts = sheets
+        # So says a program that calculates nothing.
+        self._uncalculated = any(each.get("fullCalcOnLoad") in _TRUE for each in book.iterfind("{*}calcPr"))
+        self._struck_texts = {
+            str(n) for n, each in enumerate(entries("sharedStrings", "{*}si")) if has_struck_text(each)
+        }
+        self._rule_styles = entries("styles", "{*}dxfs/{*}dxf")
 
     def _mark(self, grid: Grid, xml: bytes, most_rows: int) -> None:
         sheet, number = ElementTree.fromstring(xml), 0
@@ -145,21 +185,30 @@ class Workbook:
             else:
                 self._mark_cells(grid, row, number - 1)
         self._merge(grid, sheet, most_rows)
+        mark_conditional_strikes(grid, sheet, self._rule_styles)
 
     def _mark_cells(self, grid: Grid, row: ElementTree.Element, index: int) -> None:
         # Such programs give every formula the value 0.
         unsaved = ("", "0") if self._uncalculated else ("",)
         space = row.tag.removesuffix("row")
         for place, cell in enumerate(row):
-            is_formula = cell.find(f"{space}f") is not None
-            if not len(cell) or not (is_formula or len(cell.get("r", "").rstrip("0123456789")) > 1):
+            is_formula, is_struck = cell.find(f"{space}f") is not None, self._is_struck(cell, space)
+            is_far_right = len(cell.get("r", "").rstrip("0123456789")) > 1
+            if not len(cell) or not (is_formula or is_struck or is_far_right):
                 continue
             column = coordinate_to_tuple(cell.attrib["r"])[1] - 1 if "r" in cell.attrib else place
             if column >= MAX_COLUMNS:
                 grid.too_wide = True
+            elif is_struck:
+                grid.struck.add((index, column))
             elif is_formula and cell.get("t") != "str" and cell.findtext(f"{space}v", "") in unsaved:
                 grid.flaws[index, column] = _NO_VALUE
                 _put(grid, index, column, "=")
+
+    def _is_struck(self, cell: ElementTree.Element, space: str) -> bool:
+        if cell.get("t") == "s":
+            return cell.findtext(f"{space}v") in self._struck_texts
+        return has_struck_text(cell.find(f"{space}is"))
 
     def _merge(self, grid: Grid, sheet: ElementTree.Element, most_rows: int) -> None:
         budget = _MAX_MERGED_CELLS
@@ -180,6 +229,8 @@ class Workbook:
 def _value(cell: Any) -> object:
     """A wagon's number keeps the leading zeros that its format shows."""
     value = cell.value
+    if isinstance(value, str):
+        return unescape(value)  # a control character, such as a return, is stored as _x000D_
     if type(value) is int and cell.has_style and re.fullmatch("0{5,20}", cell.number_format):
         return str(value).zfill(len(cell.number_format))
     return value
