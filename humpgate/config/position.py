@@ -13,6 +13,9 @@ from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 ControllerName = Literal["predictive", "short-section", "long-section", "delta-v", "relay"]
 LeadName = Literal["fixed", "deceleration", "table", "self-tuning", "diagram"]
 
+# The default range of targets. Above it lies any usual target that is given in km/h.
+_LOWEST_TARGET_MPS, _ROOM_ABOVE_DEFAULT_MPS = 0.3, 3.0
+
 
 class Retarder(Section):
     name: Name
@@ -78,6 +81,8 @@ class Position(Section):
     """Other gradients further down the track, in order."""
     default_target_mps: Speed
     """Exit speed for a cut that nobody announced."""
+    target_range_mps: tuple[Speed, Speed] | None = None
+    """Lowest and highest target of an announcement. By default 0.3, and 3 above `default_target_mps`."""
     default_wagon: Wagon
     """What such a cut is taken to be made of."""
     retarders: tuple[Retarder, ...] = Field(min_length=1, max_length=8)
@@ -97,8 +102,23 @@ class Position(Section):
     traffic: Traffic = Field(default_factory=Traffic)
     """The cuts that come here, for the simulators, `check` and the section tables."""
 
+    @property
+    def allowed_targets_mps(self) -> tuple[float, float]:
+        if self.target_range_mps is not None:
+            return self.target_range_mps
+        usual = (self.default_target_mps, *(self.traffic.targets_mps or ()))
+        return min(_LOWEST_TARGET_MPS, *usual), max(self.default_target_mps + _ROOM_ABOVE_DEFAULT_MPS, *usual)
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        lowest, highest = self.allowed_targets_mps
+        if not all(
+            lowest <= each <= highest for each in (self.default_target_mps, *(self.traffic.targets_mps or ()))
+        ):
+            raise ValueError(
+                "target_range_mps must include default_target_mps and traffic.targets_mps; "
+                "write it as [lowest, highest]"
+            )
         if self.ds2 is None and self.radar is None:
             raise ValueError("a position needs a sensor; add ds2, radar or both")
         if self.ds2 is None and self.controller.endswith("-section"):

@@ -11,6 +11,10 @@ MAX_WAGONS_PER_CUT = 60
 NOMINAL_AIR_MPA = 0.65
 NAMEPLATE_SPEED_MPS = 4.0
 MAX_NUMBER_LENGTH = 32
+MAX_AXLE_LOAD_T = 40
+_LIGHTEST_T, _HEAVIEST_T = 5, 400
+_LEAST_SHARE_OF_TARE = 0.8  # single wagons are somewhat lighter than their type
+_T_PER_THOUSAND_POUNDS = 0.45359237
 
 WagonNumber = Annotated[str, Field(min_length=1, max_length=MAX_NUMBER_LENGTH, pattern=r"^\P{C}*$")]
 
@@ -41,6 +45,20 @@ class WagonType(Section):
     def overhang_m(self) -> float:
         """From a coupler to the nearest axle."""
         return (self.length_m - self.axles_m[-1]) / 2
+
+
+def mass_problem(kind: str, build: WagonType, mass_t: float) -> str | None:
+    """Why no wagon of this type can have that gross mass, with the likely slip."""
+    most_t = min(_HEAVIEST_T, MAX_AXLE_LOAD_T * len(build.axles_m))
+    if mass_t < max(_LIGHTEST_T, _LEAST_SHARE_OF_TARE * build.tare_t):
+        problem = f"{mass_t:g} t is less than an empty {kind} ({build.tare_t:g} t)"
+        return f"{problem}; give the gross mass, not the load alone"
+    if mass_t > most_t:
+        problem = f"{mass_t:g} t is too much for a {kind}; give the mass of one wagon, in tonnes"
+        from_pounds_t = mass_t * _T_PER_THOUSAND_POUNDS
+        hint = f" ({mass_t:g} thousand pounds are {from_pounds_t:.1f} t)"
+        return problem + hint if from_pounds_t <= most_t else problem
+    return None
 
 
 class Wagon(Section):

@@ -14,6 +14,7 @@ from humpgate.control.decisions import Decision, Reply
 from humpgate.control.model.consist import Consist, vehicles_of
 from humpgate.control.position.control import PositionControl
 from humpgate.control.position.unseen import unseen_result
+from humpgate.control.slips import slips_in
 
 _HIGHEST_TARGET_MPS = 15
 _LONGEST_PASSAGE_S = 30.0
@@ -32,7 +33,8 @@ class Yard:
         self._started = False
         self.next_wake = math.inf
 
-    def handle(self, event: events.Event) -> list[Decision]:
+    def handle(self, event: events.Event, *, planned: bool = False) -> list[Decision]:
+        """A `planned` announcement comes from the hump's own planner, which makes no slips."""
         now = event.t
         if not self._started:
             self._started = True
@@ -41,6 +43,8 @@ class Yard:
             if (position := self._positions.get(event.position)) is not None:
                 position.handle(event)
                 self.next_wake = min(self.next_wake, position.next_wake)
+        elif isinstance(event, events.CutAnnounced):
+            self._refresh(self._on_announcement(event, checked=planned or event.restored), now)
         elif not isinstance(event, events.Wake):
             self._refresh(self._handle_site_event(event), now)
         if self.next_wake <= now:
@@ -73,8 +77,6 @@ class Yard:
                 return changed
             case events.AirPressure(plc=plc) if plc in self._air and 0 <= event.pressure_mpa <= 5:
                 return self._on_air(event)
-            case events.CutAnnounced():
-                return self._on_announcement(event)
             case events.CutWithdrawn():
                 named = [p for name, p in self._positions.items() if name in (event.positions or (name,))]
                 waiting = [each for each in named if each.queue.find(event.id)]
@@ -117,8 +119,8 @@ class Yard:
         self._alarms.update("air-low", event.plc, air.low, f"{event.pressure_mpa:.2f} MPa")
         return positions
 
-    def _on_announcement(self, event: events.CutAnnounced) -> list[PositionControl]:
-        problems = self._problems_with(event)
+    def _on_announcement(self, event: events.CutAnnounced, *, checked: bool) -> list[PositionControl]:
+        problems = self._problems_with(event) or ([] if checked else list(slips_in(self._site, event)))
         self._reply(event.id, "; ".join(problems[:5]) or None)
         if problems:
             return []

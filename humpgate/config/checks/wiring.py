@@ -10,6 +10,7 @@ from humpgate.config.site import Site
 
 # Two axles of a bogie, 1.85 m apart, at the highest entry speed of 8.5 m/s.
 _AXLE_GAP_S = 0.2
+_FIRST_IN_MANUALS = {"input": 30001, "holding": 40001}
 _LOOPBACK_NAMES = ("localhost", "::1")
 
 
@@ -57,6 +58,7 @@ def wiring_warnings(site: Site) -> list[str]:
         for unit in wired_units(site)
         if isinstance(unit.settings, Weigher) and "time" not in unit.settings.layout()
     )
+    warnings += _address_warnings(site)
     if site.mqtt.password and not site.mqtt.tls and not is_loopback(site.mqtt.address[0]):
         warnings.append("mqtt.url: the password crosses the network in the clear; use mqtts://")
     return warnings
@@ -78,6 +80,16 @@ def broker_access_problems(site: Site) -> list[str]:
     except InputError as error:
         problems.append(f"mqtt.password: {error}")
     return problems
+
+
+def _address_warnings(site: Site) -> Iterator[str]:
+    for unit in wired_units(site):
+        for table, first in _FIRST_IN_MANUALS.items():
+            if first <= (address := unit.settings.address) < first + 9999:
+                yield (
+                    f"{unit.key}.address: {address} looks like a manual's register number; if so, write "
+                    f'address = {address - first} and table = "{table}"'
+                )
 
 
 def _topic_clashes(site: Site) -> Iterator[str]:

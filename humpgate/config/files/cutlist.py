@@ -16,7 +16,7 @@ from humpgate.config.files.cuts.left_out import look_at_the_rest
 from humpgate.config.files.cuts.marks import marks_of
 from humpgate.config.files.cuts.masses import choose_reading, mass_uses
 from humpgate.config.files.cuts.names import Names
-from humpgate.config.files.cuts.readings import Weighing, mass_problem
+from humpgate.config.files.cuts.readings import Weighing
 from humpgate.config.files.cuts.rows import Line, sort_rows
 from humpgate.config.files.cuts.totals import Totals, totals_t
 from humpgate.config.files.cuts.units import read_masses
@@ -24,9 +24,10 @@ from humpgate.config.files.sheets.account import Account, counted
 from humpgate.config.files.sheets.table import Form, Table, read_table
 from humpgate.config.hump import Hump
 from humpgate.config.site import Site
-from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
+from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon, mass_problem
 
 MAX_CUTS = 1000
+MAX_WAGONS_PER_TRAIN = 3000
 _MAX_ID_LENGTH = 64
 _NEEDS = f"a cut list needs track, wagon_type and mass_t; head each column so, {MAP_IT}"
 
@@ -104,6 +105,8 @@ def read_cut_list(path: Path, site: Site) -> CutList:
         raise InputError(f"{path}: a train may have at most {MAX_CUTS} cuts; split the list")
     other_uses = count_wagons(table, columns, lines)
     _check_cuts(account, site, lines)
+    if sum(min(line.count, MAX_WAGONS_PER_CUT) for line in lines) > MAX_WAGONS_PER_TRAIN:
+        raise InputError(f"{path}: a train may have at most {MAX_WAGONS_PER_TRAIN} wagons; split the list")
     cells = read_masses(table, columns, lines, rows.notes, settings.mass_unit)
     weighing = Weighing(table, columns, lines, cells, site.wagon_types)
     reading = choose_reading(weighing, totals_t(rows.totals, columns, cells))

@@ -1,4 +1,4 @@
-"""Rewords pydantic's errors as a key, a cause and a fix. Values are not repeated: one could be a secret."""
+"""Rewords pydantic's errors as a key, a cause and a fix. Texts are not repeated: one could be a secret."""
 
 import difflib
 import re
@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from humpgate.config.base import suggest
 from humpgate.config.checks.findings import Finding
+from humpgate.config.files.foreign_units import conversion
 from humpgate.config.schema import alternatives, keys_of, member_type, tables
 
 _NUMBER = "this must be a number; write it with a decimal point, without quotes or a unit"
@@ -44,7 +45,11 @@ def explain(errors: Sequence[ErrorDetails], model: type, document: dict[str, Any
     for error in errors:
         path, owner = _locate(error, model, document)
         keys = keys_of(owner)
-        if error["type"] == "extra_forbidden":
+        if error["type"] == "extra_forbidden" and (ours := conversion(str(path[-1]), error["input"], keys)):
+            if _is_missing((*path[:-1], ours.key), errors):
+                misspelt.add((*path[:-1], ours.key))
+            message = f"unknown key, in another unit; {ours.advice}"
+        elif error["type"] == "extra_forbidden":
             meant = difflib.get_close_matches(str(path[-1]).lower(), keys, n=1)
             misspelt.update((*path[:-1], key) for key in meant if _is_missing((*path[:-1], key), errors))
             message = f"unknown key; {_fix_for_unknown(str(path[-1]), list(keys), model)}"

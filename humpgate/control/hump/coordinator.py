@@ -50,6 +50,7 @@ _PLANNING_STEP_S, _PLANNING_PAUSE_S, _PLANNING_PATIENCE_S = 0.002, 0.003, 0.05
 _ROUND_AT_LEAST_EVERY_S = 4.0
 _SIGHTING_LEAD_S = 0.45
 _STILL_COUPLED_M = 2.0
+_M_PER_FT = 0.3048
 
 Output = Decision | CutAnnounced | CutWithdrawn | Trouble
 """The events among these are for the positions."""
@@ -90,7 +91,7 @@ class Coordinator:
                 self.operator_hold = words if event.held else ""
                 self._out.append(Reply(event.id, True))
             case FreeLengthReported():
-                error = next(track_problems(self._hump, event.track), None)
+                error = next(track_problems(self._hump, event.track), None) or self._length_problem(event)
                 if error is None:
                     self.planning.ledgers[event.track].read(event.t, event.free_length_m)
                 self._out.append(Reply(event.id, error is None, error))
@@ -156,6 +157,16 @@ class Coordinator:
         self.next_wake = max(t, min(self._tick_due, slice_due, self.train.pusher.next_wake))
         out, self._out = self._out, []
         return out
+
+    def _length_problem(self, event: FreeLengthReported) -> str | None:
+        length_m, free_m = self._hump.tracks[event.track].length_m, event.free_length_m
+        if 0 <= free_m <= math.ceil(length_m) or event.restored:  # the state shows it rounded
+            return None
+        problem = f"track {event.track} is {length_m:g} m long, so {free_m:g} m cannot be free"
+        in_feet = 0 < free_m * _M_PER_FT <= length_m
+        return f"{problem}; give it in metres" + (
+            f" ({free_m:g} ft are {free_m * _M_PER_FT:.0f} m)" if in_feet else ""
+        )
 
     def _list(self, event: TrainListed) -> None:
         train = self.train

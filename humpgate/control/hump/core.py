@@ -73,4 +73,5 @@ class HumpCore:
             if isinstance(output, Decision):
                 out.append(output)
             else:
-                self._take(output.t, (d for d in self._yard.handle(output) if not isinstance(d, Reply)), out)
+                decided = self._yard.handle(output, planned=True)
+                self._take(output.t, (each for each in decided if not isinstance(each, Reply)), out)

@@ -13,10 +13,11 @@ from humpgate.drivers.mqtt.link import Message
 from humpgate.service.broker.commands import MAX_ID_LENGTH, HumpCommand
 from humpgate.service.broker.topics import COMMANDS, site_root
 
-MAX_COMMAND_BYTES = 64 * 1024
 BURST = 1000
 RATE_PER_S = 100
 _SHOWN_ERRORS = 5
+_ID_WITHIN_BYTES = 64 * 1024
+_IF_TOO_LARGE = {"targets_mps": "give it in m/s, not km/h", "mass_t": "give it in tonnes, not kg or pounds"}
 
 
 class _Allowance:
@@ -53,10 +54,10 @@ class CommandIntake:
         problem: str | ValidationError
         if message.retained:
             problem = "a retained command would run again at every restart; publish it without retain"
-        elif len(message.payload) > MAX_COMMAND_BYTES:
-            problem = f"a command may be at most {MAX_COMMAND_BYTES // 1024} KiB"
         elif name not in COMMANDS:
             problem = f"there is no such command; use one of: {', '.join(COMMANDS)}"
+        elif too_large := size_problem(name, len(message.payload)):
+            problem = too_large
         elif issubclass(COMMANDS[name], HumpCommand) and not self._has_hump:
             problem = "this site has no [hump] section"
         else:
@@ -79,15 +80,20 @@ class CommandIntake:
             self.counters["unanswered"] += 1
 
 
+def size_problem(path: str, size_bytes: int) -> str | None:
+    most_kib = COMMANDS[path].most_kib
+    return f"this command may be at most {most_kib} KiB" if size_bytes > 1024 * most_kib else None
+
+
 def _json(message: Message) -> bytes:
     """Some Windows tools put a byte-order mark first."""
-    return message.payload[:MAX_COMMAND_BYTES].removeprefix(b"\xef\xbb\xbf")
+    return message.payload.removeprefix(b"\xef\xbb\xbf")
 
 
 def _id_of(message: Message) -> str | None:
     """Also finds it in a payload that is cut short."""
     try:
-        found = from_json(_json(message), allow_partial=True)["id"]
+        found = from_json(_json(message)[:_ID_WITHIN_BYTES], allow_partial=True)["id"]
     except (ValueError, TypeError, KeyError):
         return None
     return str(found) if isinstance(found, str | int) and len(str(found)) <= MAX_ID_LENGTH else None
@@ -101,5 +107,7 @@ def explain_refusal(error: ValidationError) -> str:
     for problem in [problem for problem in problems if problem["loc"] not in inner][:_SHOWN_ERRORS]:
         where = ".".join(str(level)[:64] for level in problem["loc"] if level != "[key]")
         what = problem["msg"].removeprefix("Value error, ")[:300]
+        if problem["type"] == "less_than_equal":
+            what += "".join(f"; {fix}" for key, fix in _IF_TOO_LARGE.items() if key in problem["loc"])
         lines.append(f"{where}: {what}" if where else what)
     return "; ".join(lines)

@@ -3,13 +3,13 @@
 import time
 from abc import abstractmethod
 from datetime import UTC, datetime
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, AwareDatetime, Field
 
 from humpgate.config.base import Section, Speed, defined_in
-from humpgate.config.files.cutlist import MAX_CUTS, ListedCut
-from humpgate.config.hump import FreeLength, Headwind, Temperature
+from humpgate.config.files.cutlist import MAX_CUTS, MAX_WAGONS_PER_TRAIN, ListedCut
+from humpgate.config.hump import Headwind, Temperature
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 from humpgate.control.events import AlarmAcknowledged, AlarmShelved, Commanded, CutAnnounced, CutWithdrawn
 from humpgate.control.hump.messages import (
@@ -42,7 +42,15 @@ Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidato
 Words = Annotated[str, Field(max_length=200), AfterValidator(_is_printable)]
 
 
+def _is_one_train(cuts: tuple[ListedCut, ...]) -> tuple[ListedCut, ...]:
+    if sum(len(cut.wagons) for cut in cuts) > MAX_WAGONS_PER_TRAIN:
+        raise ValueError(f"a train may have at most {MAX_WAGONS_PER_TRAIN} wagons; split the list")
+    return cuts
+
+
 class Command(Section):
+    most_kib: ClassVar[int] = 64
+
     id: Id
     """Comes back in the reply."""
     expires: Annotated[AwareDatetime, AfterValidator(_is_ahead)] | None = None
@@ -106,7 +114,9 @@ class HumpCommand(Command):
 class ListTrain(HumpCommand):
     """Gives the cut list of the train before the crest, and starts humping it. The same id corrects it."""
 
-    cuts: tuple[ListedCut, ...] = Field(max_length=MAX_CUTS)
+    most_kib = 512  # room for the most cuts and wagons, each with its number
+
+    cuts: Annotated[tuple[ListedCut, ...], Field(max_length=MAX_CUTS), AfterValidator(_is_one_train)]
     """In humping order. With none, the cuts that have not yet separated are withdrawn."""
     head_m: float | None = Field(default=None, ge=-2000, le=20)
     """Where a new train's leading coupler stands, in metres from the crest. By default `hump.start_m`."""
@@ -161,8 +171,8 @@ class ReportFreeLength(HumpCommand):
 
     track: str = Field(max_length=64)
     """A key of `hump.tracks`."""
-    free_length_m: FreeLength
-    """From the end of the track's route to the nearest standing wagon."""
+    free_length_m: float = Field(ge=0)
+    """From the end of the track's route to the nearest standing wagon. At most the track's length."""
 
     def event(self, t: float) -> Commanded:
         return FreeLengthReported(t, self.id, self.track, self.free_length_m, by=self.by or "")

@@ -50,7 +50,9 @@ def draw_arrival(site: Site, name: str, cut_id: str, scatter: Scatter, rng: Rand
     entry = rng.gauss(
         given.entry_mps or mean, sigma if given.entry_sigma_mps is None else given.entry_sigma_mps
     )
-    targets = given.targets_mps or (min(target, max(_LOWEST_TARGET_MPS, target - 1)), min(15, target + above))
+    lowest, highest = position.allowed_targets_mps
+    usual_targets = min(target, max(_LOWEST_TARGET_MPS, lowest, target - 1)), min(15, highest, target + above)
+    targets = given.targets_mps or usual_targets
     cut = draw_cut(site, cut_id, wagons, scatter, rng)
     if scatter.odd_wagons:
         odd = [_of_odd_build(each, rng) if rng.random() < scatter.odd_wagons else each for each in cut.wagons]

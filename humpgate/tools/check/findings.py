@@ -13,6 +13,7 @@ from humpgate.config.site import Site
 from humpgate.tools.check.humping import humping_findings
 from humpgate.tools.check.physics import physical_findings
 from humpgate.tools.check.rulers import ruler_findings
+from humpgate.tools.check.sizes import size_findings
 from humpgate.tools.check.weighing import weighing_findings
 
 
@@ -33,6 +34,7 @@ def check_site(path: Path) -> tuple[Site | None, list[Finding]]:
     ]
     findings = [
         *Finding.parse("error", plc_errors(site)),
+        *size_findings(site),
         *physical_findings(site),
         *weighing_findings(site),
         *ruler_findings(site),

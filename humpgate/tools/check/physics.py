@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from humpgate.config.checks.findings import Finding
 from humpgate.config.site import Site
-from humpgate.config.stock import NOMINAL_AIR_MPA
+from humpgate.config.stock import MAX_AXLE_LOAD_T, NOMINAL_AIR_MPA
 from humpgate.control.guard.limits import highest_stage
 from humpgate.control.model.consist import Consist, vehicles_of
 from humpgate.control.model.layout import Layout, RetarderLayout
@@ -13,7 +13,6 @@ from humpgate.tools.check.weighing import empty_cap, lightest_type
 
 _TYPICAL_ENTRY_MPS = 5.5
 _LEAST_USEFUL_BRAKING_MPS = 1.0
-_HEAVIEST_AXLE_T = 40
 
 
 def physical_findings(site: Site) -> Iterator[Finding]:
@@ -76,10 +75,10 @@ class _Audit:
 
     def weight_cap(self) -> Iterator[Finding]:
         [usual] = self._wagon.vehicles
-        if usual.mass_t > _HEAVIEST_AXLE_T * len(usual.build.axles_m):
+        if usual.mass_t > MAX_AXLE_LOAD_T * len(usual.build.axles_m):
             yield Finding.error(
                 f"{self._key}.default_wagon.mass_t",
-                f"this is over {_HEAVIEST_AXLE_T} t on each axle; give the mass of one wagon in tonnes",
+                f"this is over {MAX_AXLE_LOAD_T} t on each axle; give the mass of one wagon in tonnes",
             )
         for number, retarder in enumerate(self._layout.retarders, start=1):
             key, cap = f"{self._key}.retarders[{number}]", empty_cap(self._site, retarder)

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from humpgate.config.errors import InputError, JobError
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import Message, MqttLink
-from humpgate.service.broker.command_intake import explain_refusal
+from humpgate.service.broker.command_intake import explain_refusal, size_problem
 from humpgate.service.broker.topics import COMMANDS, site_root
 from humpgate.service.payloads import Reply
 from humpgate.service.runner import cancel_all
@@ -27,6 +27,8 @@ def build_command(path: str, fields: dict[str, Any]) -> dict[str, Any]:
         command = COMMANDS[path].model_validate({"id": secrets.token_hex(6)} | fields)
     except ValidationError as error:
         raise InputError(explain_refusal(error)) from None
+    if too_large := size_problem(path, len(command.model_dump_json(exclude_none=True).encode())):
+        raise InputError(f"{too_large}; shorten its names, or split it")
     return command.model_dump(mode="json", exclude_none=True)
 
 

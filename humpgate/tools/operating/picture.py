@@ -23,7 +23,7 @@ SILENT_AFTER_S = 1.5
 """The gateway sends metrics twice a second."""
 PATIENCE_S = 5.0
 MAX_ALARMS = 500
-MAX_PAYLOAD_BYTES = 256 * 1024
+MAX_PAYLOAD_BYTES = 1024 * 1024  # the plan of the longest train fits
 MAX_TEXT_LENGTH = 300
 LARGEST_NUMBER = 1e9
 

@@ -16,24 +16,14 @@ from humpgate.config.files.cuts.units import (
 )
 from humpgate.config.files.sheets.header import Column
 from humpgate.config.files.sheets.table import Table
-from humpgate.config.stock import WagonType
+from humpgate.config.stock import WagonType, mass_problem
 
-_MAX_AXLE_LOAD_T = 40
-_LIGHTEST_T, _HEAVIEST_T = 5, 400
 _TARE_RANGE = (0.7, 1.6)
 """Of one wagon, against its type."""
 _ROUNDING_T = 1.05
 """Three figures that are each rounded to a tonne add up within this."""
 _MOST_COLUMNS = 6
 PART_NAMES = {"gross": "the gross mass", "tare": "the tare", "net": "the load"}
-
-
-def mass_problem(kind: str, build: WagonType, mass_t: float) -> str | None:
-    if mass_t < max(_LIGHTEST_T, 0.8 * build.tare_t):  # single wagons are somewhat lighter than their type
-        return f"{mass_t:g} t is less than an empty {kind} ({build.tare_t:g} t); give the gross mass"
-    if mass_t > min(_HEAVIEST_T, _MAX_AXLE_LOAD_T * len(build.axles_m)):
-        return f"{mass_t:g} t is too much for a {kind}; give the mass of one wagon, in tonnes"
-    return None
 
 
 @dataclass(slots=True)
