@@ -37,7 +37,6 @@ def test_the_bundled_sites_have_usual_sizes(site):
     ("key", "value", "words"),
     [
         (f"{GONDOLA}.length_m", 58, "if it is feet, write 17.68"),
-        ("wagon_types.tank.tare_t", 62, "give it in tonnes"),
         (f"{MASTER}.gradient_permille", 1.2, "if it is per cent, write 12"),
         (f"{MASTER}.gradient_permille", 40, "very steep"),
     ],
@@ -45,6 +44,11 @@ def test_the_bundled_sites_have_usual_sizes(site):
 def test_an_implausible_size_is_warned_of(key, value, words):
     [finding] = size_findings(ore_yard({key: value}))
     assert (finding.severity, finding.key) == ("warning", key) and words in finding.message
+
+
+def test_a_tare_in_thousands_of_pounds_is_warned_of():
+    [finding] = size_findings(hump_site({"wagon_types.tank.tare_t": 62}))
+    assert finding.key == "wagon_types.tank.tare_t" and "in tonnes" in finding.message
 
 
 def test_a_hump_s_profile_in_per_cent_is_warned_of():

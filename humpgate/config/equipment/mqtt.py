@@ -39,6 +39,8 @@ class Mqtt(Login):
     """`mqtt://HOST:PORT`, or `mqtts://HOST:PORT` for TLS. The ports default to 1883 and 8883."""
     ca_certificate: SitePath | None = None
     """The authority that signed the broker's certificate, in PEM form. Left out, the system's are trusted."""
+    strict_certificates: bool | None = None
+    """Whether certificates need every extension that RFC 5280 asks for. Python demands it from 3.13 on."""
     timeout_ms: int = Field(default=1000, ge=100, le=30_000)
     """A broker that takes longer to answer counts as lost."""
     dashboard_login: Login | None = None
@@ -90,6 +92,10 @@ class Mqtt(Login):
                 f"mqtt.ca_certificate: cannot load {self.ca_certificate} ({error.strerror}); "
                 "give a readable certificate in PEM form"
             ) from None
+        if self.strict_certificates:
+            context.verify_flags |= ssl.VERIFY_X509_STRICT
+        elif self.strict_certificates is not None:
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.certificate:
             # Given no password at all, OpenSSL would wait for one on the terminal.
             password = self.private_key_password.read() if self.private_key_password else ""

@@ -1,7 +1,15 @@
 """Why a broker could not be reached, in the user's words."""
 
+import re
+
 from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.drivers.reconnect import LinkError
+
+# Words in OpenSSL's reasons.
+_UNKNOWN_SIGNER = re.compile("issuer certificate|self.signed|signature failure|first certificate")
+_STRICT_ONLY = re.compile(
+    "key usage|key identifier|basic constraints|critical|version 3|empty", re.IGNORECASE
+)
 
 
 class BrokerTrouble(LinkError):
@@ -24,10 +32,7 @@ def explain(error: str, settings: Mqtt) -> tuple[str, str]:
     if "certificate has expired" in text or "not yet valid" in text:
         return "the broker's certificate is out of date", "renew it, or correct this machine's clock"
     if "certificate verify failed" in text:
-        return (
-            "the broker's certificate is not trusted",
-            "set mqtt.ca_certificate to the authority that signed it",
-        )
+        return _distrust(error, settings)
     if "not authorized" in text or "user name or password" in text:
         if settings.username:
             return "the broker refused the user name or password", "check mqtt.username and mqtt.password"
@@ -59,3 +64,21 @@ def explain(error: str, settings: Mqtt) -> tuple[str, str]:
             "if this port speaks TLS, use mqtts://; else see its log",
         )
     return f"no broker answers at {host}:{port} ({error})", "check mqtt.url, and that the broker runs"
+
+
+def _distrust(error: str, settings: Mqtt) -> tuple[str, str]:
+    reason = re.sub(r"^.*certificate verify failed:? *| *\(_ssl.*$", "", error)
+    cause = f"the broker's certificate is not trusted (OpenSSL: {reason})"
+    if _STRICT_ONLY.search(reason):
+        return cause, (
+            "it or its authority lacks an extension that strict checking asks for: make them again as "
+            "deploy/mosquitto/make-secrets does, or set mqtt.strict_certificates = false"
+        )
+    if not _UNKNOWN_SIGNER.search(reason):
+        return cause, "make the broker a new certificate, as deploy/mosquitto/make-secrets does"
+    if settings.ca_certificate:
+        return (
+            cause,
+            f"{settings.ca_certificate} lacks the authority that signed it, or one between; add that",
+        )
+    return cause, "set mqtt.ca_certificate to the authority that signed it"

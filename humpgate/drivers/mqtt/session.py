@@ -16,7 +16,8 @@ from humpgate.drivers.mqtt.library import Underside
 from humpgate.drivers.mqtt.refusals import BrokerTrouble, Rejected, explain
 from humpgate.drivers.reconnect import LinkError
 
-KEEPALIVE_S = 3
+# The keep-alive is so much longer than the time-out, or the library would hang up before that is over.
+KEEPALIVE_MARGIN_S = 2
 PING_S = 0.5
 MAX_UNSENT_BYTES = 2_000_000
 MAX_UNCONFIRMED = 1000
@@ -51,7 +52,7 @@ class Session:
             identifier=identifier,
             will=will,
             timeout=self._timeout_s,
-            keepalive=KEEPALIVE_S,
+            keepalive=math.ceil(self._timeout_s) + KEEPALIVE_MARGIN_S,
             logger=_MUTE,
             queue_type=_passing_on(self._take),
             max_inflight_messages=0,

@@ -1,11 +1,20 @@
+import asyncio
+
 import pytest
+from structlog.testing import capture_logs
 
 from humpgate.config.equipment.mqtt import Mqtt
 from humpgate.control.events import RadarSample
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.drivers.mqtt.probe import probe_broker
 from humpgate.drivers.mqtt.sensors import MqttSensors
-from tests.drivers.sensors.secure_broker import TOOLS_ARE_INSTALLED, make_secrets, secure_broker
+from humpgate.tools.sparkplug.node import EdgeNode
+from tests.drivers.sensors.secure_broker import (
+    TOOLS_ARE_INSTALLED,
+    make_secrets,
+    remake_as_mosquitto_s_manual_does,
+    secure_broker,
+)
 from tests.drivers.sensors.wire import live_units, of, running
 from tests.support import eventually, ore_yard
 
@@ -89,7 +98,7 @@ async def test_simulated_sensors_reach_the_gateway_over_tls_each_with_its_own_lo
         (lambda s: s.at(s.password_port), "refused the login"),
         (
             lambda s: s.by_password("gateway") | {"ca_certificate": s.file("strangers/ca.pem")},
-            "is not trusted",
+            "strangers/ca.pem lacks the authority that signed it",
         ),
         (
             lambda s: s.by_password("gateway") | {"url": f"mqtts://localhost:{s.password_port}"},
@@ -111,3 +120,26 @@ async def test_a_wrong_password_or_certificate_is_refused_with_a_message_that_sa
     [finding] = await probe_broker(ore_yard({"mqtt": settings(logins)}))
     assert words in f"{finding.text}; {finding.fix}"
     assert (logins.directory / "secrets/viewer.password").read_text().strip() not in str(finding)
+
+
+@pytest.mark.parametrize("user", ["gateway", "sparkplug"])
+async def test_a_sparkplug_node_calls_itself_born_only_if_its_birth_gets_through(logins, tmp_path, user):
+    mqtt = logins.by_password(user) | {"timeout_ms": 3000}
+    node = EdgeNode(ore_yard({"mqtt": mqtt, "journal.directory": str(tmp_path)}))
+    with capture_logs() as logs:
+        async with running(node.run(asyncio.Event())):
+            [said] = await eventually(lambda: [each for each in logs if "topic" in each])
+    assert (said["event"] == "born") == (user == "sparkplug")
+    assert user == "sparkplug" or "mqtt.sparkplug_login" in said["fix"]
+
+
+async def test_strict_checking_gives_openssl_s_reason_and_two_fixes_that_work(logins, tmp_path):
+    async def verdict(logins, strict):
+        settings = logins.by_password("gateway") | {"strict_certificates": strict}
+        return (await probe_broker(ore_yard({"mqtt": settings, "positions.master": None})))[0]
+
+    with secure_broker(tmp_path, remake_as_mosquitto_s_manual_does) as ports:
+        refused, lenient = [await verdict(Logins(tmp_path, ports), strict) for strict in (True, False)]
+    assert "OpenSSL: CA cert does not include key usage extension)" in refused.text
+    assert "make-secrets" in refused.fix and "strict_certificates = false" in refused.fix
+    assert not lenient.fix and not (await verdict(logins, strict=True)).fix

@@ -122,6 +122,20 @@ async def test_a_frozen_broker_is_noticed_publishing_stays_bounded_and_the_link_
     assert changes == [True, False, True, False]
 
 
+async def test_a_long_time_out_is_waited_out_and_the_causes_are_the_true_ones(broker):
+    freezer = Freezer(broker.port)
+    async with tcp_server(freezer.handle) as port:
+        settings = Mqtt(url=f"mqtt://127.0.0.1:{port}", timeout_ms=7000)
+        linked, dialling = MqttLink(settings, "linked"), MqttLink(settings, "dialling")
+        async with running(linked.run()):
+            await eventually(lambda: linked.up)
+            freezer.frozen = True
+            async with running(dialling.run()):
+                await eventually(lambda: not linked.up and dialling.detail != "not connected yet")
+                assert linked.detail == "the broker has stopped answering"
+                assert dialling.detail.startswith("no broker answers")
+
+
 async def test_the_will_is_published_when_the_link_breaks_but_not_after_a_clean_stop(broker):
     watcher, wills = listener(broker.settings, "wills/#")
     async with running(watcher.run()):
