@@ -9,15 +9,16 @@ from pydantic import BaseModel, StrictBool, ValidationError
 
 from humpgate.config.site import Site
 from humpgate.drivers.mqtt.link import Message, MqttLink, Will
-from humpgate.service.runner import run_until_signalled, until_first
+from humpgate.service.runner import cancel_all, run_until_signalled, until_first
 from humpgate.tools.operating.picture import SILENT_AFTER_S, Picture
+from humpgate.tools.sparkplug.birth_witness import BirthWitness
 from humpgate.tools.sparkplug.encoding import REBIRTH, Metric, Type, asks_for_rebirth, encode
 from humpgate.tools.sparkplug.metrics import Metrics, device_metrics, node_metrics
+from humpgate.tools.sparkplug.session_number import WRAP, SessionNumber
 
 NAMESPACE = "spBv1.0"
 LOOK_EVERY_S = 0.1
 MAX_HEARD_BYTES = 64 * 1024
-_WRAP = 256
 
 log = structlog.get_logger()
 
@@ -31,10 +32,12 @@ class EdgeNode:
     def __init__(self, site: Site) -> None:
         self._names, self._node = site.sparkplug, site.sparkplug.node or site.site
         self._picture = Picture(site)
-        self._bd_seq = self._seq = 0
+        self._seq = 0
         self._told: dict[str, Metrics] = {}
         """What the host knows of each living device, and under "" of the node. Empty until a birth."""
         self._host: _HostState | None = None
+        self._host_time: int | None = None
+        """That of its newest state. It outlasts our connection, as an old retained state does."""
         self._host_left = asyncio.Event()
         self._news = False
         self._linked_at = 0.0
@@ -42,6 +45,8 @@ class EdgeNode:
         identifier = f"sparkplug-{self._names.group}-{self._node}"
         settings = site.mqtt.with_login(site.mqtt.sparkplug_login)
         self.link = MqttLink(settings, "sparkplug", will=self._will, identifier=identifier)
+        self._witness = BirthWitness(settings, self._topic("NBIRTH"))
+        self._bd_seq = SessionNumber(site.journal.directory / f"{identifier}.json")
         self._picture.follow(self.link, traces=True)
         self._picture.listeners.append(self._on_news)
         self.link.on_change(self._on_link)
@@ -50,9 +55,17 @@ class EdgeNode:
             self.link.subscribe(f"{NAMESPACE}/STATE/{self._names.primary_host}", self._on_host, qos=1)
 
     async def run(self, stop: asyncio.Event) -> None:
-        while not stop.is_set():
-            self._host_left.clear()
-            await until_first(self.link.run(), self._live(stop))
+        witnessing = asyncio.create_task(self._witness.run())
+        if host := self._names.primary_host:
+            log.info(
+                "the birth waits for the primary host; our login must be allowed to read its state", host=host
+            )
+        try:
+            while not stop.is_set():
+                self._host_left.clear()
+                await until_first(self.link.run(), self._live(stop))
+        finally:
+            await cancel_all([witnessing])
 
     async def _live(self, stop: asyncio.Event) -> None:
         await until_first(stop.wait(), self._host_left.wait(), self._report_for_ever())
@@ -68,7 +81,8 @@ class EdgeNode:
             stale = self._picture.staleness()
             host_listens = not self._names.primary_host or (self._host is not None and self._host.online)
             # A birth waits a moment for the gateway, so that it does not begin with a false alarm.
-            looked = not stale or time.monotonic() - self._linked_at > SILENT_AFTER_S
+            witnessed = self._witness.link.up or self._witness.done
+            looked = (witnessed and not stale) or time.monotonic() - self._linked_at > SILENT_AFTER_S
             if not self._told and self.link.up and host_listens and looked:
                 self._be_born()
             elif self._told and (self._news or stale != was_stale):
@@ -77,7 +91,7 @@ class EdgeNode:
             self._news, was_stale = False, stale
 
     def _be_born(self) -> None:
-        log.info("born", topic=self._topic("NBIRTH"), bdSeq=self._bd_seq)
+        self._witness.note_birth(self._bd_seq.value)
         self._seq, self._told = 0, {"": node_metrics(self._picture)}
         self._send("NBIRTH", "", self._session() | {REBIRTH: Metric(Type.BOOLEAN, False)} | self._told[""])
         self._report_devices()
@@ -102,7 +116,7 @@ class EdgeNode:
 
     def _send(self, kind: str, device: str, metrics: Metrics) -> None:
         payload = encode(metrics, _now_ms(), self._seq, birth=kind.endswith("BIRTH"))
-        self._seq = (self._seq + 1) % _WRAP
+        self._seq = (self._seq + 1) % WRAP
         if not self.link.publish(self._topic(kind, device), payload):
             self._told.clear()  # After a lost change, only a new birth puts the host right.
 
@@ -110,7 +124,7 @@ class EdgeNode:
         return f"{NAMESPACE}/{self._names.group}/{kind}/{self._node}/{device}".removesuffix("/")
 
     def _session(self) -> Metrics:
-        return {"bdSeq": Metric(Type.INT64, self._bd_seq)}
+        return {"bdSeq": Metric(Type.INT64, self._bd_seq.value)}
 
     def _will(self) -> Will:
         return Will(self._topic("NDEATH"), encode(self._session(), _now_ms(), None), retain=False)
@@ -119,8 +133,10 @@ class EdgeNode:
         self._told.clear()
         if up:
             self._linked_at = time.monotonic()
+            self._bd_seq.save()
         else:
-            self._bd_seq, self._host = (self._bd_seq + 1) % _WRAP, None
+            self._bd_seq.advance()
+            self._host = None
 
     def _on_news(self, path: str, payload: BaseModel | None) -> None:
         """A position's changes go out at once, so that none is lost between two looks."""
@@ -140,10 +156,15 @@ class EdgeNode:
         with suppress(ValidationError):
             before, state = self._host, _HostState.model_validate_json(message.payload[:MAX_HEARD_BYTES])
             was_online = before is not None and before.online
-            if state == before or (before is not None and was_online and state.timestamp < before.timestamp):
-                return  # a repeat, or the late will of the host's earlier session
+            if self._host_time is not None and state.timestamp < self._host_time:
+                log.warning(
+                    "a state of the primary host is older than its last, and is ignored", online=state.online
+                )
+                return
+            if state == before:
+                return
             log.info("primary host online" if state.online else "primary host offline")
-            self._host = state
+            self._host, self._host_time = state, state.timestamp
             self._told.clear()
             if was_online and not state.online:
                 self._host_left.set()

@@ -4,6 +4,8 @@ import asyncio
 import json
 from contextlib import asynccontextmanager
 
+from structlog.testing import capture_logs
+
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.service.runner import cancel_all
 from humpgate.tools.sparkplug.encoding import REBIRTH, Metric, Payload, Type, encode
@@ -43,8 +45,8 @@ class Host:
 
 
 @asynccontextmanager
-async def running_node(changes=None):
-    async with running_bench(ore_yard(changes)) as bench:
+async def running_node(directory, changes=None):
+    async with running_bench(ore_yard({"journal.directory": str(directory)} | (changes or {}))) as bench:
         host, node, stop = Host(bench.site.mqtt), EdgeNode(bench.site), asyncio.Event()
         await bench.say(status(), state("master"), state("tippler"), retain=True)
         tasks = [asyncio.create_task(host.link.run())]
@@ -59,8 +61,8 @@ async def running_node(changes=None):
             await cancel_all(tasks)
 
 
-async def test_it_is_born_reports_only_changes_and_is_born_again_when_asked():
-    async with running_node() as (bench, host, _):
+async def test_it_is_born_reports_only_changes_and_is_born_again_when_asked(tmp_path):
+    async with running_node(tmp_path) as (bench, host, _):
         assert {"bdSeq": 0, REBIRTH: False, "May Hump": True}.items() <= (await host.next("NBIRTH")).items()
         birth = await host.next("DBIRTH/tippler")
         assert (birth["Permit"], birth["Last Cut/Exit Speed"]) == (True, None)
@@ -81,8 +83,8 @@ async def test_it_is_born_reports_only_changes_and_is_born_again_when_asked():
         assert not bench.commands
 
 
-async def test_a_silent_gateway_is_dead_until_its_successor_reports():
-    async with running_node() as (bench, host, _):
+async def test_a_silent_gateway_is_dead_until_its_successor_reports(tmp_path):
+    async with running_node(tmp_path) as (bench, host, _):
         await host.next("DBIRTH/tippler")
         bench.beating = False
         gateway = await host.next("NDATA")
@@ -94,8 +96,8 @@ async def test_a_silent_gateway_is_dead_until_its_successor_reports():
         assert (await host.next("DBIRTH/tippler"))["Permit"] is False
 
 
-async def test_it_lives_only_while_its_primary_host_does():
-    async with running_node({"sparkplug.primary_host": "scada"}) as (bench, host, node):
+async def test_it_lives_only_while_its_primary_host_does(tmp_path):
+    async with running_node(tmp_path, {"sparkplug.primary_host": "scada"}) as (bench, host, node):
         await eventually(lambda: node.link.up)
         await asyncio.sleep(0.5)
         assert not host.heard
@@ -106,5 +108,17 @@ async def test_it_lives_only_while_its_primary_host_does():
         assert await host.next("DDATA/tippler") == {"Queued": 4}
         await host.state(False, 1000)
         assert await host.next("NDEATH") == {"bdSeq": 0}
+        await host.state(True, 999)
+        await eventually(lambda: node.link.up and node.link.counters["disconnects"] == 1)
+        await asyncio.sleep(0.5)
+        assert host.heard[-1][0] == "NDEATH"
         await host.state(True, 2000)
         assert (await host.next("NBIRTH"))["bdSeq"] == 1
+
+
+async def test_bdseq_goes_on_in_the_next_process(tmp_path):
+    for expected in (0, 1):
+        with capture_logs() as logs:
+            async with running_node(tmp_path) as (_, host, _):
+                assert (await host.next("NBIRTH"))["bdSeq"] == expected
+                await eventually(lambda: "born" in [each["event"] for each in logs])
