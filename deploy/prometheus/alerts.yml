@@ -54,10 +54,7 @@ groups:
           action: "Start the standby, or see its log."
 
       - alert: HumpgateCutsInTrouble
-        # A counter appears with its first cut, which `increase` alone would miss.
-        expr: >-
-          increase(humpgate_cuts_total{outcome!="exited"}[10m]) > 0
-          or (humpgate_cuts_total{outcome!="exited"} unless humpgate_cuts_total offset 10m)
+        expr: increase(humpgate_cuts_total{outcome!="exited"}[10m]) > 0
         labels: {severity: warning}
         annotations:
           summary: "A cut at {{ $labels.position }} of {{ $labels.site }} ended as {{ $labels.outcome }}"

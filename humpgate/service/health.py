@@ -1,9 +1,11 @@
 """The gateway's state and role, as they follow from what the core was told and what it decided."""
 
 from collections import Counter
+from itertools import product
+from typing import get_args
 
 from humpgate.config.site import Site
-from humpgate.control.decisions import AlarmChanged, CutResult, Decision, PositionState
+from humpgate.control.decisions import AlarmChanged, CutResult, Decision, Outcome, PositionState
 from humpgate.control.events import Event, PlcLink
 from humpgate.service.payloads import GatewayState, Link, Role, Standby
 
@@ -17,7 +19,7 @@ class Health:
         self.links = {f"plcs.{name}": Link(up=False, detail="not connected yet") for name in site.plcs}
         self.positions: dict[str, PositionState] = {}
         self.alarms: dict[str, AlarmChanged] = {}
-        self.results: Counter[tuple[str, str]] = Counter()
+        self.results = Counter(dict.fromkeys(product(site.positions, get_args(Outcome)), 0))
         """By position and outcome."""
         self.last_results: dict[str, CutResult] = {}
         self.rivals: set[str] = set()
