@@ -68,7 +68,13 @@ def test_planning_never_shares_a_wake_with_a_brake_command():
     # A command that follows from the new plan's targets is no clash, so those of the wake itself are kept.
     positions, woken = loop.yard.core._yard, []
     handle = positions.handle
-    positions.handle = lambda e: (said := handle(e), woken.extend(said * isinstance(e, Wake)))[0]
+
+    def handle_and_keep(event, **options):
+        said = handle(event, **options)
+        woken.extend(said if isinstance(event, Wake) else ())
+        return said
+
+    positions.handle = handle_and_keep
 
     def note(event, _):
         if planned_at:

@@ -131,7 +131,7 @@ async def test_a_long_time_out_is_waited_out_and_the_causes_are_the_true_ones(br
             await eventually(lambda: linked.up)
             freezer.frozen = True
             async with running(dialling.run()):
-                await eventually(lambda: not linked.up and dialling.detail != "not connected yet")
+                await eventually(lambda: linked.detail and dialling.detail != "not connected yet")
                 assert linked.detail == "the broker has stopped answering"
                 assert dialling.detail.startswith("no broker answers")
 
