@@ -81,7 +81,7 @@ ALARMS = {
     ),
     "state-set-aside": Alarm(
         "What the last run saved cannot be used, so orders may be missing.",
-        "The permit is dropped, and a hump is held. The detail names a copy of the saved state.",
+        "The permit is dropped, and a hump is held. The detail says where the saved state is now.",
         "Check blocks and free lengths, and list the cuts again. Then acknowledge this alarm, and resume.",
         drops_permit=True,
         priority="high",

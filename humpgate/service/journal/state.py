@@ -1,5 +1,6 @@
 """What one run hands to the next: what it learned, the commands in force, and undelivered messages."""
 
+import re
 import shutil
 import sqlite3
 import time
@@ -8,12 +9,20 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from pydantic import TypeAdapter
+
 # A table that older versions can leave alone does not raise it, so they can share the file in an upgrade.
 FORMAT_VERSION = 1
 MAX_UNSAVED = 50_000
 _MEMORIES_KEPT = 4
 # A standby's memory may lag the commander's by so much.
 _COMMANDERS_LEAD_S = 2.0
+# Trouble of the disk or of another process, which says nothing of the file.
+_OUT_OF_REACH = (
+    *(sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL),
+    *(sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_NOMEM),
+)
+_NOT_IN_A_TOPIC = re.compile(r"[+#\x00-\x1f\x7f-\x9f]|^$")
 
 _TABLES = f"""
 BEGIN;
@@ -44,6 +53,13 @@ class Kept(NamedTuple):
     """When its gateway last knew where the cuts were."""
 
 
+_ROWS = TypeAdapter(tuple[list[tuple[str, str]], list[Kept], list[Letter]])
+
+
+class _NewerFile(sqlite3.DatabaseError):
+    pass
+
+
 class StateStore:
     """Changes are queued at once, from any thread, and written by `save`."""
 
@@ -60,22 +76,24 @@ class StateStore:
         self._changes: deque[tuple[str, tuple[object, ...]]] = deque(maxlen=MAX_UNSAVED)
 
     def load(self) -> None:
-        existed = self.path.exists()
+        """A damaged file is moved aside. One that is only out of reach, or newer, is left as it is."""
+        name, size = self.path.name, self.path.stat().st_size if self.path.exists() else None
         try:
             self._read()
-        except sqlite3.DatabaseError as error:
-            if existed:
-                self.unreadable = f"{self.path.name} cannot be read: {error}"
-            if getattr(error, "sqlite_errorcode", 0) not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        except (sqlite3.Error, ValueError) as error:
+            if isinstance(error, _NewerFile) or getattr(error, "sqlite_errorcode", 0) & 0xFF in _OUT_OF_REACH:
+                if size is not None:
+                    self.unreadable = f"{name} cannot be read, and is left as it is: {error}"
                 raise
-            damaged = self.path.replace(self.path.with_suffix(".damaged"))
-            self.unreadable = f"{self.path.name} is damaged; it is kept as {damaged.name}"
+            damaged = self.path.with_suffix(".damaged")
+            damaged = self.path.replace(self._dated(".damaged") if damaged.exists() else damaged)
+            self.unreadable = f"{name} is damaged; it is kept as {damaged.name}"
             raise sqlite3.DatabaseError(f"starting afresh; the damaged state is kept as {damaged}") from None
+        if size == 0:
+            self.unreadable = f"{name} was empty"
 
     def keep_copy(self) -> Path:
-        copy = self.path.with_name(
-            f"{self.path.stem}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.set-aside"
-        )
+        copy = self._dated(".set-aside")
         return copy if copy.exists() else shutil.copyfile(self.path, copy)
 
     def forget_learning(self) -> None:
@@ -127,22 +145,30 @@ class StateStore:
             self._changes.extendleft(reversed(changes))
             raise
 
+    def _dated(self, suffix: str) -> Path:
+        return self.path.with_name(
+            f"{self.path.stem}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}{suffix}"
+        )
+
     def _read(self) -> None:
+        """SQLite keeps no checksums, so a flipped bit shows only as a wrong structure or a wrong value."""
         with closing(self._connect()) as db:
+            if db.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
+                raise ValueError("its structure is wrong")
             site = (self._site,)
-            self.learned = dict(db.execute("SELECT position, state FROM learned WHERE site = ?", site))
-            latest = db.execute(
+            learned = db.execute("SELECT position, state FROM learned WHERE site = ?", site).fetchall()
+            memories = db.execute(
                 "SELECT memory, made_unix_s, alive_unix_s FROM memories WHERE site = ? "
-                "ORDER BY saved_unix_s + commanding * ? DESC",
+                "ORDER BY saved_unix_s + commanding * ? DESC, gateway LIMIT 1",
                 (self._site, _COMMANDERS_LEAD_S),
-            ).fetchone()
-            self.kept = Kept(*latest) if latest else None
-            rows = db.execute(
+            ).fetchall()
+            outbox = db.execute(
                 "SELECT id, topic, payload, retain FROM outbox WHERE site = ? ORDER BY rowid", site
-            )
-            self.undelivered = [
-                Letter(id, topic, payload, bool(retain)) for id, topic, payload, retain in rows
-            ]
+            ).fetchall()
+        pairs, kept, letters = _ROWS.validate_python((learned, memories, outbox))
+        if any(_NOT_IN_A_TOPIC.search(letter.topic) for letter in letters):
+            raise ValueError("a message has no topic that could be sent")
+        self.learned, self.kept, self.undelivered = dict(pairs), next(iter(kept), None), letters
 
     def _connect(self) -> sqlite3.Connection:
         self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -152,7 +178,7 @@ class StateStore:
             db.execute("PRAGMA synchronous = EXTRA")
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT_VERSION:
-                raise sqlite3.DatabaseError(f"{self.path.name} was written by a newer humpgate")
+                raise _NewerFile(f"{self.path.name} was written by a newer humpgate")
             if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'memories'").fetchone():
                 db.executescript(_TABLES)
         except BaseException:

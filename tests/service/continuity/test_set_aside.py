@@ -15,7 +15,7 @@ from humpgate.control.hump.messages import HoldWanted, TrackBlocked, TrainListed
 from humpgate.service.continuity.memory import Memory
 from humpgate.service.continuity.recall import Recall
 from humpgate.service.continuity.resuming import Resuming
-from humpgate.service.journal.state import StateStore
+from humpgate.service.journal.state import Letter, StateStore
 from tests.control.hump.support import DRIVEN, hump_site, train
 from tests.control.scene import wagons
 from tests.service.harness import ROOT, exit_code, kill, running_yard
@@ -159,3 +159,37 @@ async def test_a_gateway_that_fails_on_its_saved_state_goes_on_without_it(tmp_pa
         gateway.terminate()
         assert await exit_code(gateway) == 0
     assert yard.log().count("the saved state is set aside") == 1
+
+
+@pytest.mark.parametrize(
+    ("sound", "damaged"),
+    [
+        (b"CREATE TABLE memories", b"CREATE T\xc1BLE memories"),
+        (b"alive_unix_s REAL", b"alive_unix_x REAL"),
+        (b"TrackBlocked", b"Track\xc2locked"),
+        (b"alarms/upper", b"alarms+upper"),
+    ],
+    ids=["schema", "column", "memory", "topic"],
+)
+def test_a_damaged_file_is_moved_aside_and_never_over_an_earlier_one(tmp_path, sound, damaged):
+    store = store_with(tmp_path, saved(BLOCK))
+    store.hold(Letter("1", "alarms/upper.ds2-lost", b"{}", True))
+    store.save()
+    content = store.path.read_bytes().replace(sound, damaged)
+    store.path.write_bytes(content)
+    (tmp_path / "state.damaged").write_bytes(b"earlier")
+    with pytest.raises(sqlite3.DatabaseError, match="starting afresh"):
+        store.load()
+    [kept] = tmp_path.glob("state-*.damaged")
+    assert kept.read_bytes() == content and kept.name in store.unreadable
+    assert (tmp_path / "state.damaged").read_bytes() == b"earlier"
+    assert (store.kept, store.undelivered, store.path.exists()) == (None, [], False)
+
+
+def test_a_file_that_was_cut_to_nothing_holds_the_hump(tmp_path):
+    store = store_with(tmp_path, saved(BLOCK))
+    store.path.write_bytes(b"")
+    start = Start(store)
+    start.resuming.resume()
+    assert start.alarms["state-set-aside"].detail == "state.db was empty"
+    assert start.core.coordinator.operator_hold
