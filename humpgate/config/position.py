@@ -13,7 +13,7 @@ from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
 ControllerName = Literal["predictive", "short-section", "long-section", "delta-v", "relay"]
 LeadName = Literal["fixed", "deceleration", "table", "self-tuning", "diagram"]
 
-# The default range of targets. Above it lies any usual target that is given in km/h.
+# The default range of targets. A target that is usual here lies above it when given in km/h.
 _LOWEST_TARGET_MPS, _ROOM_ABOVE_DEFAULT_MPS = 0.3, 3.0
 
 

@@ -53,6 +53,7 @@ def test_expires_is_moved_onto_the_monotonic_clock():
         ({"targets_mps": {"tippler": True}}, "targets_mps.tippler"),
         ({"targets_mps": {"tippler": 18}}, "m/s, not km/h"),
         ({"wagons": [{"type": "gondola", "mass_t": 86_000}]}, "tonnes, not kg or pounds"),
+        ({"wagons": [{"type": "gondola", "mass_t": 4}]}, "not the load alone"),
         ({"expires": "2020-01-01T00:00:00Z"}, "expired"),
         ({"expires": "2999-01-01T00:00:00"}, "timezone"),
         ({"expire": "2999-01-01T00:00:00Z"}, "expire"),

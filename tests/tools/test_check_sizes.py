@@ -19,6 +19,11 @@ GONDOLA, MASTER = "wagon_types.gondola", "positions.master"
         (f"{GONDOLA}.tare_t", f"{GONDOLA}.tare_lb", "secret", "write tare_t, multiplied by 0.000453592"),
         (f"{MASTER}.gradient_permille", f"{MASTER}.gradient_percent", 1.2, "write gradient_permille = 12"),
         (f"{MASTER}.default_target_mps", f"{MASTER}.default_target_kmh", 9, "write default_target_mps = 2.5"),
+        (f"{MASTER}.default_target_mps", f"{MASTER}.default_target_km_h", 9, "default_target_mps = 2.5"),
+        (f"{MASTER}.gradient_permille", f"{MASTER}.grade_percent", 1.2, "write gradient_permille = 12"),
+        (f"{MASTER}.gradient_permille", f"{MASTER}.gradient_per_cent", 1.2, "write gradient_permille = 12"),
+        (f"{GONDOLA}.length_m", f"{GONDOLA}.length_inches", 500, "write length_m = 12.7"),
+        (f"{GONDOLA}.tare_t", f"{GONDOLA}.tare_tons", 24, "a short ton is 0.907, a long ton 1.016"),
     ],
 )
 def test_a_key_in_another_unit_gets_its_converted_value(ours, theirs, value, advice):
@@ -49,6 +54,11 @@ def test_an_implausible_size_is_warned_of(key, value, words):
 def test_a_tare_in_thousands_of_pounds_is_warned_of():
     [finding] = size_findings(hump_site({"wagon_types.tank.tare_t": 62}))
     assert finding.key == "wagon_types.tank.tare_t" and "in tonnes" in finding.message
+
+
+def test_a_track_in_feet_is_warned_of():
+    [finding] = size_findings(hump_site({"hump.tracks.3.length_m": 1378}))
+    assert finding.key == "hump.tracks.3.length_m" and "if it is feet, write 420.01" in finding.message
 
 
 def test_a_hump_s_profile_in_per_cent_is_warned_of():

@@ -17,7 +17,11 @@ BURST = 1000
 RATE_PER_S = 100
 _SHOWN_ERRORS = 5
 _ID_WITHIN_BYTES = 64 * 1024
-_IF_TOO_LARGE = {"targets_mps": "give it in m/s, not km/h", "mass_t": "give it in tonnes, not kg or pounds"}
+_LIKELY_SLIPS = {
+    ("less_than_equal", "targets_mps"): "give it in m/s, not km/h",
+    ("less_than_equal", "mass_t"): "give it in tonnes, not kg or pounds",
+    ("greater_than_equal", "mass_t"): "give the gross mass, not the load alone",
+}
 
 
 class _Allowance:
@@ -107,7 +111,8 @@ def explain_refusal(error: ValidationError) -> str:
     for problem in [problem for problem in problems if problem["loc"] not in inner][:_SHOWN_ERRORS]:
         where = ".".join(str(level)[:64] for level in problem["loc"] if level != "[key]")
         what = problem["msg"].removeprefix("Value error, ")[:300]
-        if problem["type"] == "less_than_equal":
-            what += "".join(f"; {fix}" for key, fix in _IF_TOO_LARGE.items() if key in problem["loc"])
+        for (kind, key), fix in _LIKELY_SLIPS.items():
+            if kind == problem["type"] and key in problem["loc"]:
+                what += f"; {fix}"
         lines.append(f"{where}: {what}" if where else what)
     return "; ".join(lines)

@@ -9,7 +9,7 @@ from humpgate.config.site import Site
 _M_PER_FT = 0.3048
 # A long two-axle van has 8.7 m for each axle. A car carrier has an overhang of 3.4 m and 12 t on each axle.
 _MOST_M_PER_AXLE, _LONGEST_OVERHANG_M, _HEAVIEST_EMPTY_AXLE_T = 9.5, 5.0, 14.0
-_LONGEST_RETARDER_M = 45.0
+_LONGEST_RETARDER_M, _LONGEST_TRACK_M = 45.0, 1300.0
 # A good runner needs about the first to keep rolling. Few retarders lie on more than the second.
 _FLATTEST_POSITION, _STEEPEST_POSITION = 1.5, 35.0
 # The steepest part of a hump, in per mille.
@@ -35,6 +35,12 @@ def size_findings(site: Site) -> Iterator[Finding]:
             yield Finding.warning(
                 f"retarder_types.{name}.length_m",
                 f"{retarder.length_m:g} m is very long for one retarder; {_if_feet(retarder.length_m)}",
+            )
+    for name, track in site.hump.tracks.items() if site.hump else ():
+        if track.length_m > _LONGEST_TRACK_M:
+            yield Finding.warning(
+                f"hump.tracks.{name}.length_m",
+                f"{track.length_m:g} m is very long for a sorting track; {_if_feet(track.length_m)}",
             )
     yield from _gradient_findings(site)
 

@@ -111,7 +111,7 @@ def _lines(picture: Picture) -> Iterator[str]:
     yield f"Links    {', '.join(links)}"
     if hump := picture.hump:
         train = f", train {hump.train}" if hump.train else ""
-        if plan := picture.plan:
+        if (plan := picture.plan) and plan.train == hump.train:
             train += f", {sum(cut.status == 'waiting' for cut in plan.cuts)} of {len(plan.cuts)} cuts to go"
         yield f"Hump     {hump.state}{train}, wanted speed {hump.wanted_mps:.2f} m/s"
         yield f"Weather  headwind {hump.headwind_mps:g} m/s, {hump.temperature_c:g} °C"

@@ -55,17 +55,29 @@ class EdgeNode:
             self.link.subscribe(f"{NAMESPACE}/STATE/{self._names.primary_host}", self._on_host, qos=1)
 
     async def run(self, stop: asyncio.Event) -> None:
-        witnessing = asyncio.create_task(self._witness.run())
-        if host := self._names.primary_host:
-            log.info(
-                "the birth waits for the primary host; our login must be allowed to read its state", host=host
-            )
+        checks = [asyncio.create_task(job) for job in (self._witness.run(), self._look_for_host())]
         try:
             while not stop.is_set():
                 self._host_left.clear()
                 await until_first(self.link.run(), self._live(stop))
         finally:
-            await cancel_all([witnessing])
+            await cancel_all(checks)
+
+    async def _look_for_host(self) -> None:
+        """Its state is retained, so it comes at once unless the broker keeps it from us."""
+        while self._names.primary_host and self._host_time is None:
+            await asyncio.sleep(SILENT_AFTER_S)
+            if (
+                self.link.up
+                and self._host_time is None
+                and time.monotonic() > self._linked_at + SILENT_AFTER_S
+            ):
+                log.warning(
+                    "no state of the primary host has come, so the node is not born",
+                    host=self._names.primary_host,
+                    fix="start the host, or set mqtt.sparkplug_login to a user that may read its state",
+                )
+                return
 
     async def _live(self, stop: asyncio.Event) -> None:
         await until_first(stop.wait(), self._host_left.wait(), self._report_for_ever())

@@ -202,3 +202,11 @@ def test_a_workbook_that_is_small_only_while_zipped_is_refused(tmp_path, part, b
             swollen.writestr(name, data.replace(before, filling + before) if name == part else data)
     with pytest.raises(InputError, match=words):
         load_cuts(tmp_path / "cuts.xlsx", SITE)
+
+
+def test_a_strike_rule_that_reads_a_formula_with_no_value_is_refused(tmp_path):
+    book = workbook([[*HEADINGS, "gone"], *ROWS])
+    book.active["E3"] = '=IF(B3=2,"x","")'
+    book.active.conditional_formatting.add("A2:D4", FormulaRule(['$E2="x"'], font=Font(strike=True)))
+    with pytest.raises(InputError, match=r"row 3.*may strike it out"):
+        read(tmp_path, book)

@@ -122,3 +122,10 @@ async def test_bdseq_goes_on_in_the_next_process(tmp_path):
             async with running_node(tmp_path) as (_, host, _):
                 assert (await host.next("NBIRTH"))["bdSeq"] == expected
                 await eventually(lambda: "born" in [each["event"] for each in logs])
+
+
+async def test_a_primary_host_whose_state_never_comes_is_warned_of(tmp_path):
+    with capture_logs() as logs:
+        async with running_node(tmp_path, {"sparkplug.primary_host": "scada"}):
+            [warning] = await eventually(lambda: [each for each in logs if each.get("host") == "scada"])
+    assert warning["log_level"] == "warning" and "mqtt.sparkplug_login" in warning["fix"]

@@ -35,8 +35,8 @@ _SIGNS = {
 _CELL = r"(?P<fixed_column>\$?)(?P<column>[A-Z]{1,3})(?P<fixed_row>\$?)(?P<row>\d+)"
 _COMPARISON = r'(?P<sign><>|<=|>=|=|<|>)\s*(?P<value>"[^"]*"|-?\d+(?:\.\d+)?|TRUE|FALSE)'
 
-_Rule = Callable[[int, int], bool]
-"""Whether it holds for the cell in this row and column, from 0."""
+_Rule = Callable[[int, int], bool | None]
+"""Whether it holds for the cell in this row and column, from 0. None if that cannot be told."""
 
 
 def has_struck_text(text: Element | None) -> bool:
@@ -58,9 +58,9 @@ def mark_conditional_strikes(grid: Grid, sheet: Element, styles: list[Element]) 
             if (looks := looks + len(rows) * len(columns)) > _MOST_LOOKS:
                 raise OverflowError
             for place in filter(lambda place: _text(grid, *place), product(rows, columns)):
-                if holds is None:
-                    grid.flaws[place] = _UNKNOWN_RULE
-                elif holds(*place):
+                if (is_struck := None if holds is None else holds(*place)) is None:
+                    grid.flaws.setdefault(place, _UNKNOWN_RULE)
+                elif is_struck:
                     grid.struck.add(place)
 
 
@@ -92,11 +92,13 @@ def _understood(grid: Grid, rule: Element, top: int, left: int) -> _Rule | None:
     if found is None:
         return None
 
-    def holds(row: int, column: int) -> bool:
+    def holds(row: int, column: int) -> bool | None:
         its_row = int(found["row"]) - 1 + (0 if found["fixed_row"] else row - top)
         its_column = (
             column_index_from_string(found["column"]) - 1 + (0 if found["fixed_column"] else column - left)
         )
+        if (its_row, its_column) in grid.flaws:  # such as a formula with no saved value
+            return None
         return _compare(_text(grid, its_row, its_column), found)
 
     return holds
