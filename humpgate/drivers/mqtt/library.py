@@ -10,6 +10,7 @@ A test fails when one of the names that are used here changes.
 import asyncio
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -21,6 +22,7 @@ from humpgate.drivers.mqtt.inbox import Inbox, Message
 # So little that timers and other sockets never wait long for one turn's messages. A release may wait
 # for the PLC's answer to the write before it, which takes a few turns to arrive.
 READ_BYTES = 512
+LINGER_S = 1.0
 
 
 class Underside:
@@ -76,9 +78,11 @@ class Underside:
 
     def close(self, *, politely: bool) -> None:
         """Never waits. Unless we leave politely, the broker publishes the will."""
-        if politely and self._paho.is_connected():
+        if politely and self._paho.is_connected() and isinstance(sock := self._paho.socket(), socket.socket):
+            twin = socket.socket(fileno=socket.dup(sock.fileno()))
             self._paho.disconnect()
             self._paho.loop_write()
+            threading.Thread(target=_linger, args=(twin,), name="mqtt-goodbye", daemon=True).start()
         self._end("")
         self._shut_down()
 
@@ -141,3 +145,13 @@ class Underside:
             raise BlockingIOError
         del self._for_paho[:bufsize]
         return data
+
+
+def _linger(sock: socket.socket) -> None:
+    """Let the broker hang up first. If one of its writes fails, it never reads our goodbye."""
+    until = time.monotonic() + LINGER_S
+    with sock, suppress(OSError):
+        sock.settimeout(LINGER_S)
+        sock.shutdown(socket.SHUT_WR)
+        while sock.recv(65536) and time.monotonic() < until:
+            pass

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -150,6 +151,25 @@ async def test_the_will_is_published_when_the_link_breaks_but_not_after_a_clean_
             await relay.__aexit__(None, None, None)
             await eventually(lambda: wills)
     assert [will.topic for will in wills] == ["wills/broken"]
+
+
+async def test_a_busy_broker_can_finish_writing_and_then_read_that_we_left_politely():
+    connack, disconnect, message = b"\x20\x02\x00\x00", b"\xe0\x00", b"\x30\x04\x00\x01tx"
+    loop = asyncio.get_running_loop()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        link = MqttLink(Mqtt(url=f"mqtt://127.0.0.1:{server.getsockname()[1]}"), "polite")
+        connected = asyncio.create_task(link.run())
+        with (await loop.sock_accept(server))[0] as peer:
+            await loop.sock_recv(peer, 1000)
+            await loop.sock_sendall(peer, connack)
+            await eventually(lambda: link.up)
+            connected.cancel()
+            await asyncio.wait([connected])
+            for _ in range(3):
+                await loop.sock_sendall(peer, message)
+                await asyncio.sleep(0.01)
+            assert (await loop.sock_recv(peer, 1000)).endswith(disconnect)
 
 
 async def test_attempts_that_time_out_or_are_cancelled_leave_no_socket_behind():
