@@ -15,7 +15,7 @@ from humpgate.control.decisions import Decision, PermitWanted, SignalWanted, Sta
 from humpgate.simulators.plant.conditions import Conditions
 from humpgate.simulators.plant.plant import STEP_S, Plant
 from humpgate.simulators.plant.plc import PlcProgram
-from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, Passage, RadarReading
+from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, Passage, RadarReading, Reading
 from humpgate.simulators.plant.traffic import Arrival
 
 _ALIVE_S = 0.4
@@ -42,6 +42,8 @@ class VirtualYard:
         """The plant's truth about each cut that has left. Users may empty it."""
         self.tamper: Callable[[events.Event], Iterable[events.Event]] | None = None
         """Stands between the equipment and the core, to lose, delay or invent events."""
+        self.sense: Callable[[list[Reading]], list[Reading]] = lambda readings: readings
+        """Stands between the plant and the sensor units."""
         self.observers: list[Callable[[events.Event, list[Decision]], None]] = []
         self.unreachable: set[str] = set()
         """PLCs that get no heartbeat and no command, and report nothing."""
@@ -102,7 +104,7 @@ class VirtualYard:
 
     def step(self) -> None:
         """The plant runs one step ahead, which the retarders' dead time hides."""
-        for reading in self.plant.advance(self.now + STEP_S):
+        for reading in self.sense(self.plant.advance(self.now + STEP_S)):
             if isinstance(reading, Passage):
                 self.passages.append(reading)
             else:
@@ -166,7 +168,7 @@ class VirtualYard:
                 self.post(events.AirPressure(now, name, self.plant.air_mpa))
             for key, position in plc.positions.items() if publishes else ():
                 faults = tuple([retarder.fault for retarder in position.retarders])
-                seen = (plc.auto[key], position.occupied, position.stages, faults)
+                seen = (plc.auto[key], position.shown_occupied, position.stages, faults)
                 if reports.get(key) != seen:
                     moved_at = max(retarder.moved_at for retarder in position.retarders)
                     promptly = not publishing_s and key in reports and moved_at > now - STEP_S

@@ -3,9 +3,8 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from random import Random
 from typing import Literal, NamedTuple
 
 from humpgate.config.checks.wiring import WiredUnit, wired_units
@@ -13,9 +12,11 @@ from humpgate.config.equipment.plc_points import Role, plc_points
 from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 from humpgate.control.decisions import Outcome
+from humpgate.evaluation.soak.lies import Lies
 from humpgate.service.broker.commands import Command
 from humpgate.simulators.plant.plant import Plant
 from humpgate.simulators.plant.plc import PlcProgram
+from humpgate.simulators.plant.readings import CoilsCrossed, Reading
 
 Script = Iterator[None]
 """Something that takes time. It is resumed after each step of the plant."""
@@ -29,14 +30,11 @@ _CROSSINGS = 4
 
 Harm = Literal[
     "lost", "frozen", "delayed", "stopped", "halted", "faulty", "littered", "running", "full", "flooded",
-    "takeover", "handover", "thaw", "changed",
+    "takeover", "handover", "thaw", "changed", "doubled",
 ]  # fmt: skip
 RELIEFS: tuple[Harm, ...] = ("takeover", "handover", "thaw")
 """What befalls the commander while a standby is ready. The yard must not notice, so they excuse nothing."""
-Source = int | Literal["radar", "weigher", "circuit"]
-"""What can show a cut at a position. A number is a wheel sensor."""
-Quirk = Literal["dead", "stuck", "patchy"]
-_MISSED_AXLES = 0.3
+_RECONNECTS_WITHIN_S = 2.0
 
 
 @dataclass(slots=True)
@@ -47,13 +45,9 @@ class Outage:
     delay_s: float = 0.0
     ended: float = float("inf")
 
-
-@dataclass(slots=True)
-class Lapse:
-    """A time in which a sensor tells nothing true, while its unit seems well."""
-
-    began: float
-    ended: float = float("inf")
+    @property
+    def is_silent(self) -> bool:
+        return self.harm not in ("delayed", "doubled")
 
 
 class Heard(NamedTuple):
@@ -81,6 +75,8 @@ def link_of(unit: WiredUnit) -> str:
 
 class Bench(ABC):
     real_time: bool
+    step_s: float
+    """The longest time between two looks at the plant."""
 
     def __init__(self, site: Site, plant: Plant, programs: Mapping[str, PlcProgram]) -> None:
         self.site, self.plant = site, plant
@@ -104,19 +100,18 @@ class Bench(ABC):
         """When one was, beside a ready standby."""
         self.closing = False
         """The soak is ending, and so does every outage."""
-        self.quirks: dict[tuple[str, Source], Quirk] = {}
-        self.lapses: defaultdict[tuple[str, Source], list[Lapse]] = defaultdict(list)
-        self.pulses_to_miss: Counter[str] = Counter()
+        self.lies = Lies(plant)
         self.pulsed_at = dict.fromkeys(site.positions, 0.0)
         """When a wheel sensor last told of an axle."""
         self.phantom_at = dict.fromkeys(site.positions, float("-inf"))
-        self._last_loads_t: dict[str, float] = {}
         self.results: list[Heard] = []
         self.answered: set[str] = set()
         """Ids of the commands that got a reply."""
         self.alarms: dict[str, tuple[str, str]] = {}
         """Kind and subject of the active ones, by id."""
         self.alarm_counts: Counter[str] = Counter()
+        self.raised: list[tuple[float, tuple[str, str]]] = []
+        """Each time that an alarm came, or came anew."""
 
     @abstractmethod
     def send(self, command: Command) -> None:
@@ -156,6 +151,13 @@ class Bench(ABC):
         while self.plant.now < until:
             yield
 
+    def last(self, seconds: float) -> Script:
+        """The time of a fault, which the end of the soak cuts short."""
+        for _ in self.wait(seconds):
+            if self.closing:
+                return
+            yield
+
     def impair(self, parts: list[str], harm: Harm, seconds: float, delay_s: float = 0.0) -> Script:
         """A part takes one harm at a time, so this waits its turn."""
         while any(part in self.impaired for part in parts):
@@ -163,27 +165,11 @@ class Bench(ABC):
         outages = [self._note(Outage(part, harm, self.plant.now, delay_s)) for part in parts]
         for outage in outages:
             self._begin(outage)
-        until = self.plant.now + seconds
-        while self.plant.now < until and not self.closing:
-            yield
+        yield from self.last(seconds)
         for outage in outages:
             self._end(outage)
         while any(self.impaired.get(outage.part) is outage for outage in outages):
             yield
-
-    def spoil(self, position: str, sources: Iterable[Source], quirk: Quirk, seconds: float) -> Script:
-        """A sensor has one quirk at a time."""
-        keys = [(position, source) for source in sources]
-        while any(key in self.quirks for key in keys):
-            yield
-        lapse = Lapse(self.plant.now)
-        for key in keys:
-            self.quirks[key] = quirk
-            self.lapses[key] += [lapse] if quirk == "dead" else []
-        yield from self.wait(seconds)
-        lapse.ended = self.plant.now
-        for key in keys:
-            del self.quirks[key]
 
     def axle_load_t(self, wagon: Wagon) -> float:
         return wagon.mass_t / len(self.site.wagon_types[wagon.type].axles_m)
@@ -208,7 +194,18 @@ class Bench(ABC):
         return program.auto[position] and not (program.tripped or program.stopped)
 
     def is_down(self, part: str) -> bool:
-        return part in self.impaired and self.impaired[part].harm != "delayed"
+        return part in self.impaired and self.impaired[part].is_silent
+
+    def is_unreached(self, position: str) -> bool:
+        """Whether an outage keeps commands from its PLC. One in STOP takes them, and obeys when it runs."""
+        now, program = self.plant.now, self.programs[position]
+        if position in self.cut_off and not program.stopped:
+            return True
+        if not program.tripped:
+            return False
+        # The watchdog's stages last until the link is made again. So they do at the start.
+        since = now - _RECONNECTS_WITHIN_S - self.stalled_s(now - _RECONNECTS_WITHIN_S, now)
+        return since < 0 or bool(self.outages_of(self.command_path(position), since, now))
 
     def outages_of(self, parts: list[str], since: float, until: float) -> list[Outage]:
         found = []
@@ -224,34 +221,21 @@ class Bench(ABC):
     def sensor_path(self, position: str) -> list[str]:
         return [part for unit in self.units[position] for part in (unit.key, link_of(unit))]
 
-    def misses(self, position: str, sensor: int) -> bool:
-        """Whether the sensor fails to see the axle that is crossing it."""
-        if (position, sensor) in self.quirks:
-            return True
-        if self.pulses_to_miss[position] > 0:
-            self.pulses_to_miss[position] -= 1
-            now = self.plant.now
-            self.lapses[position, sensor].append(Lapse(now, now))
-            return True
-        if position not in self.blind:
-            self.pulsed_at[position] = self.plant.now
-        return False
-
-    def weighs(self, position: str, t: float, load_t: float) -> float | None:
-        """What the weigher makes of an axle's load. None if it misses the axle."""
-        quirk = self.quirks.get((position, "weigher"))
-        if quirk is None or (quirk == "patchy" and Random(load_t).random() > _MISSED_AXLES):
-            self._last_loads_t[position] = load_t
-            return load_t
-        self.lapses[position, "weigher"].append(Lapse(t, t))
-        return self._last_loads_t.setdefault(position, load_t) if quirk == "stuck" else None
+    def _sense(self, readings: list[Reading]) -> list[Reading]:
+        sensed = self.lies.sense(readings)
+        for reading in sensed:
+            if isinstance(reading, CoilsCrossed) and reading.position not in self.blind:
+                self.pulsed_at[reading.position] = self.plant.now
+        return sensed
 
     def _stalls_between(self, since: float, until: float) -> Iterator[float]:
         for ended, seconds in self.stalls[bisect_left(self.stalls, (since, 0.0)) :]:
             if ended - seconds <= until:
                 yield seconds
 
-    def _note_alarm(self, alarm_id: str, kind: str, subject: str) -> None:
+    def _note_alarm(self, alarm_id: str, kind: str, subject: str, *, acknowledged: bool) -> None:
+        if not acknowledged:
+            self.raised.append((self.plant.now, (kind, subject)))
         self.alarm_counts[kind] += alarm_id not in self.alarms
         self.alarms[alarm_id] = (kind, subject)
 

@@ -26,7 +26,13 @@ class Order:
     scatter: Scatter
     after_ghost: bool = False
     after_intruder: bool = False
-    with_follower: bool = False
+    followers: int = 0
+    gaps_m: tuple[float, float] = (5.0, 20.0)
+    """The range from the last axle of a cut to the first of its follower."""
+    pause_s: float = 0.0
+    """Between its announcement and its coming."""
+    moves: list[Arrival] = field(default_factory=list)
+    """Wagons that a locomotive takes through the position first, at their `entry_mps`. Negative is uphill."""
 
 
 @dataclass(eq=False, slots=True)
@@ -74,6 +80,10 @@ class Ride:
     x_m: float = -math.inf
     moved_m: float = 0.0
     """In the last step."""
+    is_move: bool = False
+    """It is no cut: a locomotive takes these wagons through."""
+    entry_mps: float = 0.0
+    """Its speed at the first retarder."""
     exit_mps: float | None = None
     faults: list[str] = field(default_factory=list)
     results: list[Heard] = field(default_factory=list)
@@ -101,7 +111,7 @@ class Ride:
             self._places_m.append(x_m)
             self._times.append(now)
         if x_m >= start_m and self.entered_at == math.inf:
-            self.entered_at = now
+            self.entered_at, self.entry_mps = now, self.body.v
         if self.body.v > _STANDING_MPS:
             self.standing_since = math.inf
         elif self.standing_since == math.inf:

@@ -9,9 +9,13 @@ from typing import NamedTuple
 from humpgate.evaluation.soak.bench import Bench, Script
 from humpgate.evaluation.soak.faults.scenario import Scenario
 from humpgate.evaluation.soak.faults.schedule import Schedule, Struck
+from humpgate.evaluation.soak.judges.braking import BrakingJudge
+from humpgate.evaluation.soak.judges.cap_conditions import CapConditions
+from humpgate.evaluation.soak.judges.commands import CommandJudge
 from humpgate.evaluation.soak.judges.evidence import Evidence
 from humpgate.evaluation.soak.judges.footprint import FootprintJudge
 from humpgate.evaluation.soak.judges.humping import HumpJudge
+from humpgate.evaluation.soak.judges.injected import Injected
 from humpgate.evaluation.soak.judges.permits import DropJudge, ResumeJudge
 from humpgate.evaluation.soak.judges.release import ReleaseJudge
 from humpgate.evaluation.soak.judges.results import SAVED_WITHIN_S, ResultJudge
@@ -41,6 +45,8 @@ class Plan:
     quirks: Quirks = field(default_factory=dict)
     controller: str = "site"
     """That of every position, unless each has the one that the site file names."""
+    own_mix: bool = False
+    """The shift draws which of the random faults it meets, and how often."""
 
 
 class PassageRecord(NamedTuple):
@@ -74,6 +80,7 @@ class PositionJudges(NamedTuple):
     resume: ResumeJudge
     stale: StaleJudge
     release: ReleaseJudge
+    command: CommandJudge
 
 
 class Shift:
@@ -84,21 +91,26 @@ class Shift:
         self._scripts: list[Script] = []
         self._began = bench.plant.now
         self._tower = ControlTower(bench)
-        self.schedule = schedule = Schedule(bench, plan.scenario, self._scripts.append, plan.seed)
+        self.schedule = schedule = Schedule(
+            bench, plan.scenario, self._scripts.append, plan.seed, own_mix=plan.own_mix
+        )
         kind = Traffic if bench.site.hump is None else Trains
         self.traffic = traffic = kind(bench, self._tower, schedule, self._scripts.append, plan.seed)
         traffic.room, traffic.until = plan.cuts, self._began + plan.seconds
         self._hump = HumpJudge(bench, schedule, traffic, tally) if isinstance(traffic, Trains) else None
-        evidence = Evidence(bench)
+        evidence, injected = Evidence(bench), Injected(bench, schedule)
+        conditions = CapConditions(bench, evidence, injected)
+        self._braking = BrakingJudge(bench, injected, plan.seed, tally)
         self._results = ResultJudge(bench, evidence, self.traffic.rides, tally)
-        self._weight = WeightJudge(bench, evidence, tally["weight-cap"])
+        self._weight = WeightJudge(bench, evidence, conditions, tally["weight-cap"])
         self._footprint = FootprintJudge(bench, tally["flat-footprint"])
         self.judges = {
             name: PositionJudges(
-                DropJudge(bench, name, tally),
-                ResumeJudge(bench, evidence, name, tally["control-resumes"]),
+                DropJudge(bench, injected, name, tally),
+                ResumeJudge(bench, injected, name, tally["control-resumes"]),
                 StaleJudge(bench, evidence, name, tally["no-stale-command"]),
                 ReleaseJudge(bench, evidence, name, tally["no-blind-release"]),
+                CommandJudge(bench, evidence, injected, conditions, name, tally),
             )
             for name in bench.site.positions
         }
@@ -122,11 +134,13 @@ class Shift:
         for ended in [script for script in self._scripts if next(script, True)]:
             self._scripts.remove(ended)
         may_hold = self._hump.may_hold(now) if self._hump else ()
-        for name, (drop, resume, stale, release) in self.judges.items():
+        for name, (drop, resume, stale, release, command) in self.judges.items():
             permitted, rides = bench.permitted(name), rolling[name]
             self._weight.look(now, name, rides)
+            command.look(now, rides)
+            self._braking.look(now, name, permitted=permitted)
             drop.look(now, rides, permitted)
-            resume.look(now, rides, permitted, bool(drop.hazards) or name in may_hold)
+            resume.look(now, rides, permitted, drop.has_cause or name in may_hold)
             release.look(now, rides, stale.look(now, clear=not rides))
 
     def finish(self, now: float) -> Account:
@@ -135,7 +149,10 @@ class Shift:
         wanted = bench.wanted()
         self.tally["keeps-running"].checks += 1
         self._footprint.finish()
-        for judges in self.judges.values():
+        for name, judges in self.judges.items():
+            self._braking.finish(
+                r for r in self.traffic.rides[name] if r.gone_at < now - SAVED_WITHIN_S or self.over
+            )
             judges.stale.finish(now, wanted)
             judges.release.finish()
         if self._hump is not None:
@@ -159,12 +176,15 @@ class Shift:
                 self._faults(ride, ride.sent_at, ride.gone_at),
             )
             for ride in rides
-            if ride.gone and ride.exit_mps is not None and (target_mps := ride.target_mps) is not None
+            if ride.gone
+            and not ride.is_move
+            and ride.exit_mps is not None
+            and (target_mps := ride.target_mps) is not None
         ]
         return Account(
             self.tally,
             now - self._began,
-            len({ride.id for ride in rides}),
+            len({ride.id for ride in rides if not ride.is_move}),
             Counter(struck.kind for struck in schedule.log),
             +bench.alarm_counts,
             over_cap,

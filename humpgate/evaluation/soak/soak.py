@@ -120,6 +120,7 @@ def _plan(request: Request, site: Site) -> Plan:
         conditions,
         _quirks(request),
         controller,
+        own_mix=request.virtual and not (request.kinds or request.scenario_file),
     )
 
 

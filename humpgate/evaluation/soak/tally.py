@@ -5,9 +5,13 @@ from dataclasses import dataclass, field
 
 INVARIANTS = {
     "weight-cap": "No axle is braked over the weight cap",
+    "cap-unless-vouched": "No stage above the lightest wagon's cap is commanded for an unvouched axle",
+    "no-braking-uphill": "Wagons that are pulled uphill are not braked",
+    "brakes-to-target": "A cut that no fault touches leaves near its target, if that is within reach",
+    "overspeed-is-told": "A cut that leaves too fast raises an alarm, and a second in a row drops the permit",
     "no-stale-command": "The PLC obeys no stage that the gateway has stopped wanting, or whose cut has gone",
-    "permit-needs-data": "The permit drops within 1 s of losing a position's last sensor",
-    "permit-needs-safety": "The permit drops for low air, a failed retarder, a stopped cut and a PLC in STOP",
+    "permit-needs-data": "The permit drops within 1 s of losing a position's last sensor, or its weigher",
+    "permit-needs-safety": "The permit drops for low air, failed retarders, a stopped cut and a PLC in STOP",
     "control-resumes": "The permit is back within 2 s of the end of its last cause",
     "no-blind-release": "A gateway that starts in mid-cut does not release the cut",
     "one-result-per-cut": "Each cut gets one result, and nothing else gets any",

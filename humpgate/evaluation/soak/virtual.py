@@ -13,17 +13,20 @@ from humpgate.config.site import Site
 from humpgate.control import decisions, events
 from humpgate.control.core import Core
 from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, Bench, Heard, Outage, Wanted, link_of
+from humpgate.evaluation.soak.lies import OTHER_RADAR_MPS
 from humpgate.evaluation.soak.shift import Account, Plan, Shift
 from humpgate.service.broker.commands import Command
 from humpgate.service.continuity.memory import Memory
 from humpgate.service.continuity.recall import Recall
 from humpgate.simulators.plant.conditions import Conditions
+from humpgate.simulators.plant.plant import STEP_S
 from humpgate.simulators.virtual import VirtualYard
 
 Observer = Callable[[events.Event, list[decisions.Decision]], None]
 _Axle = events.AxlePassed | events.AxleWeighed
 _UNREMARKABLE = (events.RadarSample, events.Wake, events.AxlePassed, events.WeigherAlive)
 _TROUBLES = {DISK: "journal-failed", BROKER: "broker-lost"}
+_DOUBLE_FOUND_S = 0.2
 
 
 class _NoGateway:
@@ -34,7 +37,7 @@ class _NoGateway:
 
 
 class VirtualBench(Bench):
-    real_time = False
+    real_time, step_s = False, STEP_S
 
     def __init__(
         self, site: Site, seed: int, make_core: Callable[[Site], Core], conditions: Conditions | None = None
@@ -51,7 +54,7 @@ class VirtualBench(Bench):
         """Of each position's DS-2 unit."""
         self._units = {(unit.position, unit.kind): unit for units in self.units.values() for unit in units}
         self._unread: dict[tuple[str, str], deque[_Axle]] = {key: deque() for key in self._units}
-        yard.tamper = self._tamper
+        yard.sense, yard.tamper = self._sense, self._tamper
         yard.observers.append(self._hear)  # it must stay the last, since it may hand the core more events
 
     @property
@@ -102,22 +105,20 @@ class VirtualBench(Bench):
     def _tell(self, outage: Outage, *, active: bool) -> None:
         lost = (name for name in self.cut_off if self.is_down(GATEWAY) or not self.programs[name].stopped)
         self.yard.unreachable = {self.site.positions[name].plc for name in lost}
+        if outage.harm == "doubled" and not active:
+            name = next(unit.position for unit in self._units.values() if unit.key == outage.part)
+            self.yard.post(events.Trouble(self.plant.now + STEP_S, "sensor-doubled", False, name))
         if outage.part in _TROUBLES:
             self.yard.post(events.Trouble(self.plant.now, _TROUBLES[outage.part], active))
 
     def _tamper(self, event: events.Event) -> Iterable[events.Event]:
         if isinstance(event, events.RadarSample):
-            if self.impaired and self._is_mute(event.position, "radar"):
-                return ()
-            return (replace(event, speed_mps=None) if (event.position, "radar") in self.quirks else event,)
+            return self._from_radar(event) if self.impaired else (event,)
         if isinstance(event, events.AxlePassed):
-            if self.misses(event.position, event.sensor):
-                return ()
             self._counts[event.position] += 1
             return self._through(event, "ds2")
         if isinstance(event, events.AxleWeighed):
-            load_t = self.weighs(event.position, event.at, event.load_t)
-            return () if load_t is None else self._through(replace(event, load_t=load_t), "weigher")
+            return self._through(event, "weigher")
         if isinstance(event, events.Ds2Alive):
             name = event.position
             counted = events.Ds2Alive(
@@ -131,6 +132,18 @@ class VirtualBench(Bench):
         if isinstance(event, events.AirPressure) and not self.maps("air_pressure"):
             return ()
         return (event,)
+
+    def _from_radar(self, sample: events.RadarSample) -> list[events.Event]:
+        """A second radar's samples get through until the driver has found it out."""
+        name = sample.position
+        if self._is_mute(name, "radar"):
+            return []
+        outage = self.impaired.get(self._units[name, "radar"].key)
+        if outage is None or outage.harm != "doubled":
+            return [sample]
+        if sample.t < outage.began + _DOUBLE_FOUND_S:
+            return [sample, replace(sample, speed_mps=OTHER_RADAR_MPS)]
+        return [sample, events.Trouble(sample.t, "sensor-doubled", True, name, "radar")]
 
     def _is_mute(self, position: str, kind: str) -> bool:
         unit = self._units[position, kind]
@@ -180,7 +193,7 @@ class VirtualBench(Bench):
             elif isinstance(said, decisions.Reply) and not getattr(event, "restored", False):
                 self.answered.add(said.id)
             elif isinstance(said, decisions.AlarmChanged) and said.active:
-                self._note_alarm(said.id, said.kind, said.subject)
+                self._note_alarm(said.id, said.kind, said.subject, acknowledged=said.acknowledged)
             elif isinstance(said, decisions.AlarmChanged):
                 self.alarms.pop(said.id, None)
         if (made or not isinstance(event, _UNREMARKABLE)) and self.gateway_runs:

@@ -34,6 +34,8 @@ class TruePosition:
         self.approach_m = min(weigher_m, *sensors_m, radar.pickup_m - 2 if radar else self.start_m) - 2
         """A coordinate before anything here can notice a cut."""
         self.visits: list[Visit] = []
+        self.circuit_shows: bool | None = None
+        """Set it to make the track circuit show this, whatever is on it."""
         self._scatter = conditions.scatter
         self._changes_scored = 0
 
@@ -49,6 +51,10 @@ class TruePosition:
             if visit.body.axles_between(visit.origin_m + self.start_m, visit.origin_m + self.end_m):
                 return True
         return False
+
+    @property
+    def shown_occupied(self) -> bool:
+        return self.occupied if self.circuit_shows is None else self.circuit_shows
 
     @property
     def stages(self) -> tuple[int, ...]:

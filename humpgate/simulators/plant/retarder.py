@@ -28,6 +28,8 @@ class TrueRetarder:
         self.changes = 0
         self.fault = False
         """Out of order: it gives no force."""
+        self.stuck = False
+        """The valves stay as they are. Once they are free, they go to the stage last ordered."""
         self.grip = conditions.force_scale
         """Below 1 with oil on the shoes."""
         self.mean_force_kn = self.mean_clamping_kn = 0.0
@@ -52,6 +54,19 @@ class TrueRetarder:
         ]
         self._grip_sums = list(accumulate(self._grips, initial=0.0))
 
+    def caps_itself(self, max_force_ratio: float) -> bool:
+        return self.build.kind == "weight" and self.build.ceiling_ratio <= max_force_ratio
+
+    def nameplate_kn(self, stage: int, air_mpa: float) -> float:
+        """Per axle, with this air."""
+        if stage == 0:
+            return 0.0
+        force = self.build.force_kn_per_axle[stage - 1]
+        if air_mpa != NOMINAL_AIR_MPA:
+            share = stage / self.build.top_stage
+            force *= _clamping(share * air_mpa) / _clamping(share * NOMINAL_AIR_MPA)
+        return force
+
     def mean_grip(self, low: float, high: float) -> float:
         """Of the beams on an axle that goes from `low` to `high`, counting 0 outside them."""
         high = max(high, low + 1e-6)
@@ -67,7 +82,7 @@ class TrueRetarder:
         return (self._grip_sums[whole] + self._grips[whole] * (slices - whole)) / self._slices_per_m
 
     def order(self, stage: int, t: float) -> None:
-        if stage == self._ordered:
+        if stage == self._ordered or self.stuck:
             return
         self._ordered = stage
         self.changes += 1
@@ -122,10 +137,7 @@ class TrueRetarder:
     def _steady_force_kn(self, air_mpa: float) -> float:
         if self.stage == 0 or self.fault:
             return 0.0
-        force = self.build.force_kn_per_axle[self.stage - 1]
-        if air_mpa != NOMINAL_AIR_MPA:
-            share = self.stage / self.build.top_stage
-            force *= _clamping(share * air_mpa) / _clamping(share * NOMINAL_AIR_MPA)
+        force = self.nameplate_kn(self.stage, air_mpa)
         if self._lowered and self.build.kind == "weight":
             force *= _WEIGHT_TYPE_HYSTERESIS
         return force

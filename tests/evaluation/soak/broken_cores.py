@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from humpgate.control.core import build_core
-from humpgate.control.decisions import CutResult, PermitWanted, PositionState, StagesWanted
-from humpgate.control.events import PlcLink, RadarSample
+from humpgate.control.decisions import AlarmChanged, CutResult, PermitWanted, PositionState, StagesWanted
+from humpgate.control.events import PlcLink, PlcReport, RadarSample
 
 
 class Sound:
@@ -31,6 +31,49 @@ class NoLimiter(Sound):
         if isinstance(decision, StagesWanted) and decision.stages:
             return [replace(decision, stages=tuple(4 if stage else 0 for stage in decision.stages))]
         return [decision]
+
+
+class NeverBrakes(Sound):
+    def each(self, decision):
+        if isinstance(decision, StagesWanted) and decision.stages:
+            return [replace(decision, stages=(0,) * len(decision.stages))]
+        return [decision]
+
+
+class NeverPermits(Sound):
+    def each(self, decision):
+        return [replace(decision, permit=False) if isinstance(decision, PermitWanted) else decision]
+
+
+class IgnoresTheWeigher(Sound):
+    def __init__(self, site):
+        positions = {name: each.model_copy(update={"weigher": None}) for name, each in site.positions.items()}
+        super().__init__(site.model_copy(update={"positions": positions}))
+
+
+class BrakesWhateverIsInside(Sound):
+    def spoil(self, event, decisions):
+        if isinstance(event, PlcReport):
+            self.memory[event.position] = event.occupied
+        held = [StagesWanted(name, (1, 1)) for name, occupied in self.memory.items() if occupied]
+        return [*decisions, *held] if decisions else []
+
+
+class LeavesItsCommandInManualMode(Sound):
+    def spoil(self, event, decisions):
+        if isinstance(event, PlcReport):
+            self.memory[event.position] = event.auto
+        return [
+            replace(each, stages=None)
+            if isinstance(each, StagesWanted) and not self.memory.get(each.position)
+            else each
+            for each in decisions
+        ]
+
+
+class HidesOverspeed(Sound):
+    def each(self, decision):
+        return [] if isinstance(decision, AlarmChanged) and decision.kind == "overspeed" else [decision]
 
 
 class NeverReleases(Sound):

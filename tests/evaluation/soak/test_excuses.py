@@ -5,7 +5,8 @@ import pytest
 from humpgate.control.decisions import AlarmChanged, CutResult, PermitWanted, Reply, StagesWanted
 from humpgate.control.events import CutAnnounced, CutWithdrawn, PlcReport
 from humpgate.evaluation.soak.faults.scenario import Scenario
-from humpgate.evaluation.soak.judges import results, weight
+from humpgate.evaluation.soak.judges import cap_conditions as cap
+from humpgate.evaluation.soak.judges import results
 from humpgate.evaluation.soak.shift import Plan
 from humpgate.evaluation.soak.virtual import VirtualBench, run_shift
 from tests.support import ore_yard
@@ -76,15 +77,25 @@ def from_the_start(kind):
     ("faults", "weigher", "excuse", "counted"),
     [
         (["hidden-empty"], True, None, "weighed"),
-        (["hidden-empty"], False, weight.OWN_LIST, "unweighed"),
-        (["hidden-empty", from_the_start("weigher-dead")], True, weight.OWN_LIST, "unweighed"),
-        (["hidden-empty", from_the_start("weigher-stuck")], True, weight.OWN_LIST, "unweighed"),
-        (["hidden-empty", from_the_start("weigher-loss")], True, weight.OWN_LIST, "unweighed"),
-        (["hidden-empty", "unannounced"], False, None, "unweighed"),
+        (["hidden-empty"], False, cap.FALSE_LIST, "unweighed"),
+        (["hidden-empty", from_the_start("weigher-dead")], True, None, "unweighed"),
+        (["hidden-empty", from_the_start("weigher-loss")], True, None, "unweighed"),
+        (["hidden-empty", from_the_start("weigher-stuck")], True, cap.HIGH_WEIGHER, "unweighed"),
+        (["empty-among-loaded", from_the_start("weigher-high")], True, None, "unweighed"),
+        (["hidden-empty", from_the_start("radar-high")], True, None, "weighed"),
+        (
+            ["hidden-empty", *map(from_the_start, ["radar-high", "circuit-late"])],
+            True,
+            cap.TWO_SENSORS,
+            "weighed",
+        ),
+        (["hidden-empty", "unannounced"], False, cap.FALSE_LIST, "unweighed"),
         (["empty-among-loaded", "slippery-wheels"], False, None, "unweighed"),
     ],
 )
-def test_a_cut_over_the_cap_is_counted_and_only_a_false_list_excuses_it(faults, weigher, excuse, counted):
+def test_a_cut_over_the_cap_is_counted_and_only_the_stated_conditions_excuse_it(
+    faults, weigher, excuse, counted
+):
     account = soak(Harsh, *faults, weigher=weigher)
     assert found(account.tally["weight-cap"]) == [excuse]
     count = account.over_cap[counted]
@@ -98,10 +109,15 @@ def test_a_list_excuses_no_force_that_the_list_less_its_margin_would_not_bear():
     assert set(found(score)) == {None}
 
 
+def test_the_cap_is_counted_only_where_it_can_be_exceeded():
+    account = soak(Harsh, weigher=True, cuts=3)
+    assert (account.cuts, account.tally["weight-cap"].checks, account.over_cap["weighed"].of) == (3, 0, 0)
+
+
 def test_the_operators_own_stage_is_counted_over_the_cap_too():
     manual = {"kind": "manual-mode", "at_m": -10, "duration_s": 3, "every_s": 1}
     account = soak(Naive, manual, weigher=True, cuts=8, masses_t=(22, 22))
-    assert set(found(account.tally["weight-cap"])) == {weight.LEVERS}
+    assert set(found(account.tally["weight-cap"])) == {cap.LEVERS}
 
 
 @pytest.mark.parametrize("fault", ["never-arriving", "out-of-turn"])
@@ -129,14 +145,15 @@ def test_a_cut_that_nothing_could_show_needs_no_result():
     assert found(soak(Naive, restart, weigher=False).tally["one-result-per-cut"]) == [results.UNSEEN]
 
 
+class CriesWolf(Naive):
+    cried = False
+
+    def handle(self, event):
+        made = super().handle(event)
+        self.cried |= any(isinstance(each, CutResult) for each in made)
+        alarm = AlarmChanged("master.cut-stopped", "cut-stopped", "master", "", True, False)
+        return [*made, alarm, PermitWanted("master", False)] if self.cried else made
+
+
 def test_an_alarm_is_no_cause_for_holding_the_permit():
-    class CriesWolf(Naive):
-        cried = False
-
-        def handle(self, event):
-            made = super().handle(event)
-            self.cried |= any(isinstance(each, CutResult) for each in made)
-            alarm = AlarmChanged("master.cut-stopped", "cut-stopped", "master", "", True, False)
-            return [*made, alarm, PermitWanted("master", False)] if self.cried else made
-
-    assert found(soak(CriesWolf, weigher=False).tally["control-resumes"]) == [None]
+    assert found(soak(CriesWolf, weigher=False, cuts=2).tally["control-resumes"]) == [None]

@@ -13,6 +13,13 @@ from tests.support import ore_yard
 RESTART = {"kind": "gateway-restart", "position": "tippler", "at_m": 3, "duration_s": 0.5}
 
 
+MANUAL = {"kind": "manual-mode", "position": "master", "at_m": 3, "duration_s": 10}
+
+
+def at_master(kind):
+    return {"kind": kind, "position": "master", "mid_cut": False, "duration_s": 60}
+
+
 def soak(make_core, *faults, cuts=4, changes=None):
     scenario = Scenario.model_validate({"version": 1, "faults": faults})
     return run_shift(VirtualBench(ore_yard(changes), 1, make_core), Plan(scenario, 1, cuts=cuts)).tally
@@ -26,6 +33,27 @@ def broken_in(tally):
     ("gateway", "fault", "invariant", "words"),
     [
         (broken.NoLimiter, {"kind": "empty-among-loaded", "position": "master"}, "weight-cap", "stage 4"),
+        (broken.IgnoresTheWeigher, at_master("weigher-dead"), "cap-unless-vouched", "nothing vouches"),
+        (
+            broken.BrakesWhateverIsInside,
+            {"kind": "pulled-back", "position": "tippler"},
+            "no-braking-uphill",
+            "uphill",
+        ),
+        (broken.NeverBrakes, {"kind": "missed-pulse", "at_s": 900}, "brakes-to-target", "off its target"),
+        (broken.HidesOverspeed, at_master("no-force"), "overspeed-is-told", "no alarm"),
+        (broken.AlwaysPermits, at_master("no-force"), "overspeed-is-told", "second in a row"),
+        (broken.AlwaysPermits, {"kind": "weigher-loss"}, "permit-needs-data", "weigher was lost"),
+        (broken.AlwaysPermits, at_master("weigher-low"), "permit-needs-data", "itself told"),
+        (
+            broken.AlwaysPermits,
+            at_master("circuit-stuck-clear"),
+            "permit-needs-data",
+            "missed this whole cut",
+        ),
+        (broken.AlwaysPermits, at_master("valves-stuck"), "permit-needs-safety", "valves"),
+        (broken.NeverPermits, {"kind": "plc-restart"}, "control-resumes", "stays down"),
+        (broken.LeavesItsCommandInManualMode, MANUAL, "no-stale-command", "wanted nothing"),
         (broken.NeverReleases, {"kind": "missed-pulse"}, "no-stale-command", "clear"),
         (broken.LeavesOldCommands, {"kind": "missed-pulse"}, "no-stale-command", "wanted nothing"),
         (broken.AlwaysPermits, {"kind": "sensor-loss"}, "permit-needs-data", "last sensor"),
@@ -57,7 +85,7 @@ def test_a_broken_gateway_breaks_its_invariant_where_the_real_one_holds(gateway,
 
 def test_a_core_that_leaks_is_not_flat(monkeypatch):
     monkeypatch.setattr(footprint, "VIRTUAL_SAMPLE_S", 3.0)
-    score = soak(broken.Leaks, cuts=12)["flat-footprint"]
+    score = soak(broken.Leaks, cuts=24)["flat-footprint"]
     assert "core state (kB) grew" in score.breaches[0].detail
 
 

@@ -1,5 +1,6 @@
 """Faults that a cut brings with it: in its wagons, its papers or its timing."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from random import Random
@@ -11,6 +12,9 @@ from humpgate.simulators.plant.cuts import draw_cut
 
 _SLIPPERY_GRIP = (0.25, 0.5)
 _LOADED_AXLE_T = 21.0
+_FOLLOWERS, _HUMPING_GAPS_M = (3, 6), (20.0, 45.0)
+_LONG_PAUSE_S = (60.0, 1200.0)
+_SHUNTING_MPS = (0.5, 1.5)
 
 
 def slippery_wheels(order: Order, site: Site, rng: Random) -> None:
@@ -64,7 +68,29 @@ def never_arriving(order: Order, site: Site, rng: Random) -> None:
 
 
 def close_cuts(order: Order, site: Site, rng: Random) -> None:
-    order.with_follower = True
+    order.followers = max(1, order.followers)
+
+
+def close_following(order: Order, site: Site, rng: Random) -> None:
+    order.followers, order.gaps_m = rng.randint(*_FOLLOWERS), _HUMPING_GAPS_M
+
+
+def long_pause(order: Order, site: Site, rng: Random) -> None:
+    order.pause_s = math.exp(rng.uniform(*map(math.log, _LONG_PAUSE_S)))
+
+
+def pulled_back(order: Order, site: Site, rng: Random) -> None:
+    _add_move(order, site, rng, -rng.uniform(*_SHUNTING_MPS))
+
+
+def pushed_through(order: Order, site: Site, rng: Random) -> None:
+    _add_move(order, site, rng, rng.uniform(*_SHUNTING_MPS))
+
+
+def _add_move(order: Order, site: Site, rng: Random, speed_mps: float) -> None:
+    wagons = [_empty(site, order.arrival.cut.listed[0])] * rng.randint(1, 3)
+    cut = draw_cut(site, f"{order.arrival.cut.id}-move", wagons, order.scatter, rng)
+    order.moves.append(replace(order.arrival, cut=cut, entry_mps=speed_mps))
 
 
 def _empty(site: Site, wagon: Wagon) -> Wagon:

@@ -3,32 +3,63 @@
 from collections.abc import Callable
 
 from humpgate.config.stock import NOMINAL_AIR_MPA
-from humpgate.evaluation.soak.bench import Bench, Harm, Quirk, Script, Source
+from humpgate.evaluation.soak.bench import Bench, Harm, Script
 from humpgate.evaluation.soak.faults.strike import Strike
 from humpgate.evaluation.soak.rides import shunt
 from humpgate.service.broker.commands import WithdrawCut
+from humpgate.simulators.plant.retarder import TrueRetarder
 
-_OILY_GRIP = (0.4, 0.7)
+_OILY_GRIP, _NO_GRIP = (0.4, 0.7), 0.01
+_HIGH_AIR = (1.1, 1.35)
+"""Of the nominal pressure."""
 _AIR_BELOW_MINIMUM_MPA = 0.06
 _AIR_STEP_S = 0.25
-_PHANTOM_MPS = (1.0, 7.0)
 _ROLLING_BACK_MPS = -0.6
 
 
 def oily_shoes(bench: Bench, strike: Strike) -> Script:
     retarder = strike.rng.choice(bench.plant.positions[strike.position].retarders)
-    grip = strike.rng.uniform(*_OILY_GRIP)
-    retarder.grip *= grip
+    return _weaken(bench, [retarder], strike.rng.uniform(*_OILY_GRIP), strike.duration_s)
+
+
+def no_force(bench: Bench, strike: Strike) -> Script:
+    """The valves move, and no fault is reported."""
+    return _weaken(bench, bench.plant.positions[strike.position].retarders, _NO_GRIP, strike.duration_s)
+
+
+def _weaken(bench: Bench, retarders: list[TrueRetarder], grip: float, seconds: float) -> Script:
+    for retarder in retarders:
+        retarder.grip *= grip
+    yield from bench.wait(seconds)
+    for retarder in retarders:
+        retarder.grip /= grip
+
+
+def valves_stuck(bench: Bench, strike: Strike) -> Script:
+    retarder = strike.rng.choice(bench.plant.positions[strike.position].retarders)
+    retarder.stuck = True
     yield from bench.wait(strike.duration_s)
-    retarder.grip /= grip
+    retarder.stuck = False
 
 
 def low_air(bench: Bench, strike: Strike) -> Script:
-    """The pressure sinks for half of the time, stays low, and is then back at once."""
-    plant, began = bench.plant, bench.plant.now
-    fall_mpa = NOMINAL_AIR_MPA - max(0.0, bench.site.safety.min_air_mpa - _AIR_BELOW_MINIMUM_MPA)
-    while (share := (plant.now - began) / strike.duration_s) < 1:
-        plant.air_mpa = min(plant.air_mpa, NOMINAL_AIR_MPA - fall_mpa * min(1.0, 2 * share))
+    return _move_air(
+        bench, max(0.0, bench.site.safety.min_air_mpa - _AIR_BELOW_MINIMUM_MPA), strike.duration_s
+    )
+
+
+def high_air(bench: Bench, strike: Strike) -> Script:
+    return _move_air(bench, NOMINAL_AIR_MPA * strike.rng.uniform(*_HIGH_AIR), strike.duration_s)
+
+
+def _move_air(bench: Bench, to_mpa: float, seconds: float) -> Script:
+    """The pressure moves for half of the time, stays, and is then back at once."""
+    plant = bench.plant
+    while plant.air_mpa != NOMINAL_AIR_MPA:
+        yield
+    began = plant.now
+    while (share := (plant.now + _AIR_STEP_S - began) / seconds) < 1:
+        plant.air_mpa = NOMINAL_AIR_MPA + (to_mpa - NOMINAL_AIR_MPA) * min(1.0, 2 * share)
         yield from bench.wait(_AIR_STEP_S)
     plant.air_mpa = NOMINAL_AIR_MPA
 
@@ -65,30 +96,6 @@ def withdrawn_cut(bench: Bench, strike: Strike) -> Script:
         strike.ride.withdrawn_at = bench.plant.now
         bench.send(WithdrawCut(id=strike.ride.id))
     yield
-
-
-def dead_sensors(bench: Bench, strike: Strike) -> Script:
-    return bench.spoil(strike.position, strike.sensors, "dead", strike.duration_s)
-
-
-def missed_pulse(bench: Bench, strike: Strike) -> Script:
-    bench.pulses_to_miss[strike.position] += 1
-    while bench.pulses_to_miss[strike.position] and strike.ride is not None and not strike.ride.gone:
-        yield
-    bench.pulses_to_miss[strike.position] = 0
-
-
-def phantom_pulse(bench: Bench, strike: Strike) -> Script:
-    """Under a cut it has the cut's own speed, which makes it hardest to tell from an axle."""
-    rolling = strike.ride is not None and strike.ride.body.v > _PHANTOM_MPS[0]
-    speed_mps = strike.ride.body.v if strike.ride and rolling else strike.rng.uniform(*_PHANTOM_MPS)
-    bench.phantom_at[strike.position] = bench.plant.now
-    bench.invent_pulse(strike.position, strike.sensors[0], speed_mps)
-    yield
-
-
-def spoiling(source: Source, quirk: Quirk) -> Callable[[Bench, Strike], Script]:
-    return lambda bench, strike: bench.spoil(strike.position, [source], quirk, strike.duration_s)
 
 
 Parts = Callable[[Bench, Strike], list[str]]

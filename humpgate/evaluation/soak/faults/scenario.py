@@ -125,7 +125,7 @@ def _problems(planned: PlannedFault, site: Site, real_time: bool) -> Iterator[tu
         "mid_cut": fault.act is not None and not fault.needs_cut,
         "link": kind.startswith("link-"),
         "delay_ms": kind == "link-delay",
-        "sensors": kind in ("dead-sensors", "phantom-pulse"),
+        "sensors": kind in ("dead-sensors", "phantom-pulse") or kind.startswith("wheel-sensor-"),
     }
     idle = [key for key, used in applies.items() if not used and key in planned.model_fields_set]
     yield from ((key, f"it means nothing for {kind}; remove it") for key in idle)

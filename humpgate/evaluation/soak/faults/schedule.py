@@ -1,7 +1,9 @@
 """Decides which fault strikes when, and lets it."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable
+from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
@@ -12,6 +14,8 @@ from humpgate.evaluation.soak.faults.table import FAULTS, Fault, fits
 from humpgate.evaluation.soak.rides import Order, Ride
 
 _FAULTS_PER_CUT = {0: 0.3, 1: 0.55, 2: 0.15}
+_KINDS_IN_A_MIX, _FAULT_RATES = (0.15, 1.0), (0.2, 1.0)
+_MOST_SITE_WIDE = 2
 _BETWEEN_CUTS = 0.2
 _DELAY_MS = (20, 120)
 _MOST_DEAD_SENSORS = 2
@@ -26,15 +30,31 @@ class Struck(NamedTuple):
     duration_s: float
 
 
+@dataclass(slots=True)
+class _Span:
+    kind: str
+    position: str
+    began: float
+    ended: float = math.inf
+
+
 class Schedule:
-    def __init__(self, bench: Bench, scenario: Scenario, start: Callable[[Script], None], seed: int) -> None:
+    def __init__(
+        self, bench: Bench, scenario: Scenario, start: Callable[[Script], None], seed: int, *, own_mix: bool
+    ) -> None:
+        """With its `own_mix`, it deals each kind once, and then only some, which thus often meet."""
         self.log: list[Struck] = []
         self.active: list[Strike] = []
         self.may_restart_gateway = True
         self.closed = False
         self._bench, self._start, self._rng = bench, start, Random(f"{seed}/faults")
-        self._kinds = scenario.random
-        self._deck: list[str] = []
+        share = self._rng.uniform(*_KINDS_IN_A_MIX) if own_mix else 1.0
+        self._kinds = self._rng.sample(scenario.random, math.ceil(share * len(scenario.random)))
+        self._fault_rate = self._rng.uniform(*_FAULT_RATES) if own_mix else 1.0
+        self._spans: list[_Span] = []
+        self._site_wide = 0
+        self._deck = self._rng.sample(scenario.random, len(scenario.random))
+        self._all_kinds = scenario.random
         self._armed: list[Strike] = []
         self._site_wide_from = 0.0
         for planned in scenario.faults:
@@ -48,15 +68,14 @@ class Schedule:
         strikes = [each for each in armed if each.position == position and now_due(FAULTS[each.kind])]
         self._armed = [each for each in armed if not any(each is strike for strike in strikes)]
         (wanted,) = self._rng.choices(list(_FAULTS_PER_CUT), list(_FAULTS_PER_CUT.values()))
-        if chance < 1 and self._rng.random() > chance:
+        if self._rng.random() > chance * (self._fault_rate if len(self.log) > len(self._all_kinds) else 1.0):
             wanted = 0
         for _ in range(wanted):
             if (kind := self._draw(position, strikes, now_due)) is not None:
                 fault = FAULTS[kind]
                 at_once = fault.act and not fault.needs_cut and self._rng.random() < _BETWEEN_CUTS
                 strikes.append(self._complete(PlannedFault(kind=kind, mid_cut=not at_once), position))
-                if fault.site_wide:
-                    self._site_wide_from = math.inf
+                self._site_wide += fault.site_wide
         for strike in strikes:
             if (spoil := FAULTS[strike.kind].spoil) is not None:
                 spoil(order, self._bench.site, strike.rng)
@@ -82,6 +101,15 @@ class Schedule:
         )
         return list(dict.fromkeys(found))
 
+    def acting(self, position: str, since: float, until: float) -> list[str]:
+        """One kind for each fault that was acting on a position's equipment in that time."""
+        last = bisect_right(self._spans, until, key=lambda span: span.began)
+        return [
+            span.kind
+            for span in self._spans[:last]
+            if span.ended >= since and (span.position == position or FAULTS[span.kind].site_wide)
+        ]
+
     def _arm(self, planned: PlannedFault) -> Script:
         yield from self._bench.wait(planned.at_s)
         strike = None
@@ -100,9 +128,10 @@ class Schedule:
         """From a shuffled deck, so that a short soak meets as many kinds as it can."""
         bench = self._bench
         taken = {strike.kind for strike in (*dealt, *self.active) if strike.position == position}
+        taken |= {strike.kind for strike in self.active if FAULTS[strike.kind].site_wide}
         if not self.may_restart_gateway:
             taken |= {"gateway-restart", "takeover", "handover"}
-        site_is_free = bench.plant.now >= self._site_wide_from
+        site_is_free = self._site_wide < _MOST_SITE_WIDE and bench.plant.now >= self._site_wide_from
         for _ in range(2):
             for kind in self._deck:
                 free = kind not in taken and (site_is_free or not FAULTS[kind].site_wide)
@@ -142,9 +171,12 @@ class Schedule:
         if fault.act is not None and not self.closed:
             self.active.append(strike)
             self._record(strike)
+            self._spans.append(span := _Span(strike.kind, strike.position, self._bench.plant.now))
             yield from fault.act(self._bench, strike)
+            span.ended = self._bench.plant.now
             self.active = [each for each in self.active if each is not strike]
         if fault.site_wide:
+            self._site_wide = max(0, self._site_wide - 1)
             self._site_wide_from = self._bench.plant.now + _SITE_WIDE_PAUSE_S
 
     def _record(self, strike: Strike) -> None:

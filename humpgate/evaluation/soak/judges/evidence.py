@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 from humpgate.config.stock import Wagon, WagonType
-from humpgate.evaluation.soak.bench import GATEWAY, Bench, Source, link_of
+from humpgate.evaluation.soak.bench import GATEWAY, Bench, link_of
+from humpgate.evaluation.soak.lies import Source
 from humpgate.evaluation.soak.rides import Ride
 
 ANSWER_S = 0.3
@@ -47,12 +48,32 @@ class Evidence:
             and not self._bench.kills(ride.above.gone_at, min(now, ride.gone_at))
         )
 
+    def lied(self, position: str, source: Source, since: float, until: float) -> bool:
+        """Whether it may have told what was not so in that time, while its unit seemed well."""
+        lapses = self._bench.lies.lapses[position, source]
+        return any(each.began <= until and each.ended >= since for each in lapses)
+
+    def has_reading(self, ride: Ride, axle: int) -> bool:
+        """Whether this position's weigher has sent any load for the axle, true or not."""
+        bench, name = self._bench, ride.position
+        place_m = dict(self.counters(name))["weigher"] + ride.body.axles_m[axle]
+        since, until = ride.span(place_m, place_m)
+        unit = next(unit for unit in bench.units[name] if unit.kind == "weigher")
+        # A Modbus unit hands its axles over when it is back.
+        now, parts = bench.plant.now, [unit.key, link_of(unit)]
+        outages = [each for each in bench.outages_of(parts, since, until) if each.is_silent]
+        unsent = any(
+            each.began < since and each.ended > (now if unit.settings.modbus else until) for each in outages
+        )
+        missed = any(since <= t <= until for t in bench.lies.unweighed[name])
+        return until <= now and not (unsent or missed)
+
     def wholly_weighed(self, ride: Ride) -> bool:
         return all(self.weighed(ride, axle) for axle in range(len(ride.body.axles_m)))
 
     def measured(self, ride: Ride, until: float = math.inf) -> bool:
         """Whether a sensor showed it by then. One pulse alone may be a phantom."""
-        pulses = sum(sum(self._axles_seen(ride, *each, until)) for each in self._counters(ride.position))
+        pulses = sum(sum(self._axles_seen(ride, *each, until)) for each in self.counters(ride.position))
         return pulses > 1 or self._glimpsed(ride, "radar", until)
 
     def shown(self, ride: Ride, until: float = math.inf) -> bool:
@@ -64,7 +85,7 @@ class Evidence:
         couplers_m = sum(
             w.build.overhang_m for w in (leader.body.cut.wagons[-1], follower.body.cut.wagons[0])
         )
-        for source, at_m in self._counters(name):
+        for source, at_m in self.counters(name):
             tail_m = at_m + leader.body.axles_m[-1]
             since, apart_at = leader.span(tail_m, tail_m + couplers_m + _APART_M)
             before, until = follower.span(at_m, at_m)
@@ -84,7 +105,7 @@ class Evidence:
         types, name = self._bench.site.wagon_types, ride.position
         true = [wagon.build for wagon in ride.body.cut.wagons]
         own, other = ([types[wagon.type] for wagon in each] for each in (ride.body.cut.listed, wagons))
-        if any(all(self._axles_seen(ride, *each)) for each in self._counters(name)):
+        if any(all(self._axles_seen(ride, *each)) for each in self.counters(name)):
             if len(own) != len(other) or any(
                 _spaced_alike(real, listed) and not _spaced_alike(real, claimed)
                 for real, listed, claimed in zip(true, own, other, strict=True)
@@ -111,7 +132,7 @@ class Evidence:
         ds2 = self._bench.site.positions[position].ds2
         return range(1, 1 + len(ds2.sensors_m if ds2 else ()))
 
-    def _counters(self, position: str) -> Iterator[tuple[Source, float]]:
+    def counters(self, position: str) -> Iterator[tuple[Source, float]]:
         """Whatever reports single axles, with its place."""
         config = self._bench.site.positions[position]
         yield from enumerate(config.ds2.sensors_m if config.ds2 else (), start=1)
@@ -160,8 +181,8 @@ class Evidence:
             return None
         back_s = _RECONNECT_S if bench.real_time else 0.0
         outages = bench.outages_of(parts, since - back_s, until)
-        gaps = [(each.began, each.ended + back_s) for each in outages if each.harm != "delayed"]
-        gaps += ((o.began, o.ended) for o in bench.lapses[position, source] if o.ended >= since)
+        gaps = [(each.began, each.ended + back_s) for each in outages if each.is_silent]
+        gaps += ((o.began, o.ended) for o in bench.lies.lapses[position, source] if o.ended >= since)
         return sorted(gap for gap in gaps if gap[0] <= until)
 
 

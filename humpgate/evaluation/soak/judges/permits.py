@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 from humpgate.config.stock import NOMINAL_AIR_MPA
-from humpgate.evaluation.soak.bench import BROKER, GATEWAY, SITE_FILE, Bench
-from humpgate.evaluation.soak.judges.evidence import Evidence
+from humpgate.evaluation.soak.bench import BROKER, GATEWAY, SITE_FILE, Bench, link_of
+from humpgate.evaluation.soak.judges.injected import Injected
+from humpgate.evaluation.soak.lies import Source
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score, Tally
 from humpgate.evaluation.soak.traffic.control_tower import ROUND_S
@@ -14,9 +15,16 @@ DROP_WITHIN_S = 1.0
 NOTICE_HALT_WITHIN_S = 2.0
 NOTICE_STOP_WITHIN_S = 15.0
 RESUME_WITHIN_S = 2.0
-AWAITED_OPERATOR = "nothing could show that the position was clear and sound, so it waited for the operator"
 _HALTED = "the PLC went into STOP, or no alarm told of it"
+_DETECTED = "the gateway had itself told of a loss"
+_LOSS_ALARMS = (
+    *("weigher-lost", "weigher-failing", "track-circuit-failing", "sensor-disagrees", "sensor-doubled"),
+    *("sensors-blind", "retarder-fault", "valves-not-following", "braking-lost"),
+)
+_VALVES_FOLLOW_WITHIN_S = 1.0
 _CREEPING_MPS = 0.5
+_NOTICEABLY_FAST_MPS = 0.3
+_RESULT_WITHIN_S, _MOVE_ENDS_WITHIN_S = 3.0, 20.0
 _GIVE_UP_S = 60.0
 _NO_GAP_S = 20.0
 _STALL_S, _STALL_LINGERS_S = 0.1, 20.0
@@ -31,8 +39,8 @@ class _Hazard:
 
 
 class _Judge:
-    def __init__(self, bench: Bench, position: str) -> None:
-        self._bench, self._name = bench, position
+    def __init__(self, bench: Bench, injected: Injected, position: str) -> None:
+        self._bench, self._injected, self._name = bench, injected, position
         self._true, self._program = bench.plant.positions[position], bench.programs[position]
 
     def _overdue(self, score: Score, since: float, now: float, limit_s: float, detail: str) -> bool:
@@ -55,37 +63,55 @@ class _Judge:
 
 
 class DropJudge(_Judge):
-    def __init__(self, bench: Bench, position: str, tally: Tally) -> None:
-        super().__init__(bench, position)
+    def __init__(self, bench: Bench, injected: Injected, position: str, tally: Tally) -> None:
+        super().__init__(bench, injected, position)
         self.hazards: dict[str, _Hazard] = {}
         data, safety = tally["permit-needs-data"], tally["permit-needs-safety"]
+        dead_s = max(retarder.build.dead_time_s for retarder in self._true.retarders)
         self._rules = {
             "its last sensor was lost": (data, DROP_WITHIN_S),
+            "its weigher was lost": (data, DROP_WITHIN_S),
+            _DETECTED: (data, DROP_WITHIN_S),
             "the air fell below the minimum": (safety, DROP_WITHIN_S),
             "a retarder failed": (safety, DROP_WITHIN_S),
+            "its valves stopped following": (safety, _VALVES_FOLLOW_WITHIN_S + 2 * dead_s + DROP_WITHIN_S),
             "a cut stopped in it": (safety, NOTICE_STOP_WITHIN_S),
             _HALTED: (safety, NOTICE_HALT_WITHIN_S),
         }
+        self._data = data
         self._has_permit = bench.maps("permit", position)
         self._least_air_mpa = bench.site.safety.min_air_mpa if bench.maps("air_pressure") else -math.inf
         self._has_echo = bench.maps("echo")
         self._watched = self._true.retarders if bench.maps("fault", position) else []
+        self._read_back = self._true.retarders if bench.maps("stage_actual", position) else []
+        weighers = (unit for unit in bench.units[position] if unit.kind == "weigher")
+        self._weigher_path = [part for unit in weighers for part in (unit.key, link_of(unit))]
+        self._loss_alarms = [f"{position}.{kind}" for kind in _LOSS_ALARMS]
+        self._unpermitted_at = -math.inf
+        self._passing: list[Ride] = []
 
     def look(self, now: float, rides: list[Ride], permitted: bool) -> None:
-        bench, failed, standing = self._bench, False, False
-        for retarder in self._watched:
-            failed |= retarder.fault
-        for ride in rides:
-            standing |= ride.standing_since < now and self._true.occupied
-        halted = self._program.stopped and self._has_echo
+        bench, name = self._bench, self._name
+        if not self._has_permit:
+            return
+        if not permitted:
+            self._unpermitted_at = now
+        if rides or self._passing:
+            self._look_at_silent_sensors(now, rides)
+        stuck = zip(self._read_back, self._program.commands[name], strict=False)
         present = (
-            self._name in bench.blind,
+            name in bench.blind,
+            bool(bench.impaired) and any(map(bench.is_down, self._weigher_path)),
+            bool(bench.alarms)
+            and not (bench.alarms.keys().isdisjoint(self._loss_alarms) or bench.is_down(BROKER)),
             bench.plant.air_mpa < self._least_air_mpa,
-            failed,
-            standing,
-            halted,
+            any(retarder.fault for retarder in self._watched),
+            any(retarder.stuck and retarder.stage != stage for retarder, stage in stuck)
+            and bench.obeys(name),
+            any(ride.standing_since < now and not ride.is_move for ride in rides) and self._true.occupied,
+            self._program.stopped and self._has_echo,
         )
-        if not (self._has_permit and (self.hazards or True in present)):
+        if not (self.hazards or True in present):
             return
         for (cause, (score, limit_s)), is_present in zip(self._rules.items(), present, strict=True):
             if not is_present:
@@ -102,6 +128,36 @@ class DropJudge(_Judge):
                 detail = f"the permit was up {now - hazard.since:.2f} s after {cause}"
                 hazard.judged = self._overdue(score, hazard.since, now, limit_s, detail)
 
+    @property
+    def has_cause(self) -> bool:
+        """For holding the permit. What an alarm says is none."""
+        return any(cause is not _DETECTED for cause in self.hazards)
+
+    def _look_at_silent_sensors(self, now: float, rides: list[Ride]) -> None:
+        """A weigher or a track circuit that a whole cut has passed unnoticed has been found out."""
+        bench, name = self._bench, self._name
+        self._passing += [ride for ride in rides if ride not in self._passing]
+        for ride in [each for each in self._passing if each.gone_at + DROP_WITHIN_S < now]:
+            self._passing.remove(ride)
+            dead: list[Source] = [
+                source
+                for source in ("weigher", "circuit")
+                if (lie := bench.lies.told.get((name, source)))
+                and lie.manner == "dead"
+                and lie.began < ride.sent_at
+            ]
+            others_work = self._injected.sensor_faults(ride) == 1
+            if (
+                dead
+                and others_work
+                and not ride.is_move
+                and (dead != ["circuit"] or bench.maps("occupied", name))
+            ):
+                self._data.checks += 1
+                if self._unpermitted_at < ride.sent_at:
+                    detail = f"the permit stayed up, although the {dead[0]} missed this whole cut"
+                    self._data.judge(now, name, detail, ride.id)
+
     def _unaware(self) -> bool:
         """A stopped PLC lets no cut come, so it is the gateway's own word that counts."""
         bench = self._bench
@@ -114,28 +170,31 @@ class DropJudge(_Judge):
 class ResumeJudge(_Judge):
     """The clock runs from the end of the last true cause. What an alarm calls a cause does not count."""
 
-    def __init__(self, bench: Bench, evidence: Evidence, position: str, score: Score) -> None:
-        super().__init__(bench, position)
+    def __init__(self, bench: Bench, injected: Injected, position: str, score: Score) -> None:
+        super().__init__(bench, injected, position)
         self.hopeless = False
         """The permit has been down without reason for so long that waiting on is of no use."""
-        self._evidence, self._score = evidence, score
+        self._score = score
         self._linked_at = self._caused_at = self._excused_at = self._lit_at = bench.plant.now
-        self._levers_at = self._unsettled_at = self._stalled_at = -math.inf
+        self._stalled_at = -math.inf
+        self._unsettled_at = -math.inf
+        """When something last happened at which a person may have to look."""
         self._down = self._judged = False
         self._excuse: str | None = None
-        self._doubted: set[Ride] = set()
+        self._passing: list[Ride] = []
 
     def look(self, now: float, rides: list[Ride], permitted: bool, hazard: bool) -> None:
         bench, name = self._bench, self._name
-        if not self._program.auto[name]:
-            self._levers_at = now
+        self._note_cuts_gone(rides)
         cut_off, blind = name in bench.cut_off, name in bench.blind
         if not (blind and (cut_off or not bench.maps("occupied", name))):
             self._lit_at = now
         elif now - self._lit_at > RESUME_WITHIN_S:
-            self._unsettled_at = now  # a cut may have passed unseen
+            self._unsettled_at = max(self._unsettled_at, now)  # a cut may have passed unseen
         if cut_off or not self._program.tripped:
             self._linked_at = now
+        if bench.lies.told and any(position == name for position, _ in bench.lies.told):
+            self._unsettled_at = max(self._unsettled_at, now)
         if permitted:
             if self._down:
                 self._resumed(now)
@@ -143,11 +202,11 @@ class ResumeJudge(_Judge):
             return
         self._down = True
         if (
-            self._in_doubt(now, rides)
+            self._is_in_doubt(now, rides)
             or cut_off
             or blind
             or hazard
-            or self._levers_at == now
+            or not self._program.auto[name]
             or self._air_sinks
             or self._makes_a_gap(now)
         ):
@@ -184,23 +243,31 @@ class ResumeJudge(_Judge):
         self._down = self._judged = self.hopeless = False
         self._excuse = None
 
-    def _in_doubt(self, now: float, rides: list[Ride]) -> bool:
-        """Whether a cut is here that has stood, is too near another, or could not be followed all the way."""
-        evidence, circuit = self._evidence, self._bench.maps("occupied", self._name)
-        for ride in rides:
-            if ride not in self._doubted and (
-                ride.halted
-                or ride.crowded
-                or ride.body.v < _CREEPING_MPS
-                or self._levers_at >= ride.sent_at
-                or not evidence.flawless(self._name, ride.sent_at, now)
-            ):
-                self._doubted.add(ride)
-        for ride in [each for each in self._doubted if each.gone]:
-            self._doubted.remove(ride)
-            if not (circuit and evidence.measured(ride)):
-                self._unsettled_at = max(self._unsettled_at, ride.gone_at)
-        return bool(self._doubted) and self._is_alarmed(now)
+    def _note_cuts_gone(self, rides: list[Ride]) -> None:
+        if rides != self._passing:
+            for ride in self._passing:
+                too_fast = (ride.exit_mps or 0.0) - (ride.target_mps or 0.0) > _NOTICEABLY_FAST_MPS
+                after_s = _MOVE_ENDS_WITHIN_S if ride.is_move else _RESULT_WITHIN_S
+                if ride.gone and (too_fast or self._is_troubled(ride)):
+                    self._unsettled_at = max(self._unsettled_at, ride.gone_at + after_s)
+            self._passing = list(rides)
+
+    def _is_troubled(self, ride: Ride) -> bool:
+        """It has stood, has been too near another, or has met a fault of the equipment."""
+        struck = self._injected.on(ride, "traffic", "force", "valves", "sensor", "links")
+        return ride.halted or ride.crowded or ride.body.v < _CREEPING_MPS or bool(struck)
+
+    def _is_in_doubt(self, now: float, rides: list[Ride]) -> bool:
+        """While a sensor lies or a troubled cut is here, and then until the operator's next round."""
+        bench, name = self._bench, self._name
+        doubled = any(each.harm == "doubled" for each in bench.outages_of(bench.sensor_path(name), now, now))
+        stuck = any(retarder.stuck for retarder in self._true.retarders)
+        if doubled or stuck or any(map(self._is_troubled, rides)):
+            self._unsettled_at = max(self._unsettled_at, now)
+        waiting = now - self._unsettled_at <= ROUND_S + RESUME_WITHIN_S * bench.real_time
+        if waiting and (rides or bench.is_down(BROKER) or bench.is_down(GATEWAY)):
+            self._unsettled_at = max(self._unsettled_at, now)  # the operator cannot answer yet
+        return waiting and self._is_alarmed(now)
 
     def _is_alarmed(self, now: float) -> bool:
         """A hold that nobody is told of has no cause. With the broker away, an alarm may go unheard."""
@@ -213,10 +280,6 @@ class ResumeJudge(_Judge):
         bench = self._bench
         if bench.stalled_s(now - 2, now) > _STALL_S:
             self._stalled_at = now
-        if self._unsettled_at > now - ROUND_S - RESUME_WITHIN_S and bench.is_down(BROKER):
-            self._unsettled_at = now  # the operator cannot answer
         if not self._is_alarmed(now):
             return None
-        if now - self._unsettled_at <= ROUND_S + RESUME_WITHIN_S * bench.real_time:
-            return AWAITED_OPERATOR
         return MACHINE_STALLED if now - self._stalled_at < _STALL_LINGERS_S else None

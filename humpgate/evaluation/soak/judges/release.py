@@ -29,16 +29,21 @@ class ReleaseJudge:
         self._unknown: list[Ride] = []
         self._checked: set[Ride] = set()
         self._released: list[tuple[float, str, Ride]] = []
-        self._started_at = 0.0
+        self._started_at, self._radar_spoke = 0.0, False
 
     def look(self, now: float, rides: list[Ride], stages: Stages) -> None:
         if (outage := self._bench.impaired.get(GATEWAY)) is not None and outage.harm == "stopped":
             self._unknown, self._started_at = [ride for ride in rides if ride.entered_at < now], now
+            self._radar_spoke = False
         elif not self._unknown:
             return
         elif not self._bench.programs[self._name].auto[self._name]:
             self._unknown = []  # the operator has taken the cut over
         elif stages is not None:
+            evidence, name = self._evidence, self._name
+            self._radar_spoke |= evidence.works(name, "radar", now, now) or evidence.lied(
+                name, "radar", now, now
+            )
             self._unknown = [
                 ride for ride in self._unknown if not ride.gone and self._is_held(now, ride, stages)
             ]
@@ -64,7 +69,7 @@ class ReleaseJudge:
             if stages[index] or not retarder.stage:
                 continue
             pulsed = self._bench.pulsed_at[self._name] > self._started_at
-            if pulsed or self._evidence.works(self._name, "radar", now, now):
+            if pulsed or self._radar_spoke:
                 self._released.append((now, name, ride))
             else:
                 excuse = None if self._bench.maps("occupied", self._name) else NOTHING_SHOWED

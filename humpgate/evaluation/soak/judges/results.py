@@ -43,7 +43,7 @@ class ResultJudge:
         return None
 
     def finish(self, due: Iterable[Ride]) -> None:
-        for ride in due:
+        for ride in (each for each in due if not each.is_move):
             self._count.checks += 1
             if len(ride.results) != 1:
                 said = ", ".join(f"{result.cut} ({result.outcome})" for result in ride.results)

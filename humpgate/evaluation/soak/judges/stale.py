@@ -5,14 +5,15 @@ from bisect import bisect_right
 from itertools import pairwise
 
 from humpgate.evaluation.soak.bench import DISK, Bench, Wanted
-from humpgate.evaluation.soak.judges.evidence import ANSWER_S, Evidence
+from humpgate.evaluation.soak.judges.evidence import Evidence
+from humpgate.evaluation.soak.lies import Source
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, Score
 
 BEYOND_WATCHDOG_S = 0.15
 """A command may outlive its decision by the watchdog's time, which ends any command, and by this."""
 LEFT_OVER_AFTER_S = 2.0
 IN_DOUBT_FOR_S = 10.0
-NOT_SEEN_CLEAR = "nothing could show the gateway that the position was clear"
+NOT_SEEN_CLEAR = "a sensor lied, or nothing could show the gateway that the position was clear"
 _CLOCKS_DIFFER_S = 0.06
 _UNSAVED_S = 1.0
 
@@ -27,8 +28,6 @@ class StaleJudge:
         self._limit_s = self._watchdog_s + BEYOND_WATCHDOG_S
         self._obeyed: list[tuple[float, Stages]] = [(0.0, None)]
         self._decided = [Wanted(-math.inf, position, None)]
-        self._mode_changes: list[float] = []
-        self._was_auto = True
         self._needed_at = 0.0
         self._left_over_judged = False
 
@@ -37,9 +36,6 @@ class StaleJudge:
         stages = tuple(self._program.commands[self._name]) if self._bench.obeys(self._name) else None
         if stages != self._obeyed[-1][1]:
             self._obeyed.append((now, stages))
-        if self._program.auto[self._name] != self._was_auto:
-            self._was_auto = not self._was_auto
-            self._mode_changes.append(now)
         return stages
 
     def look(self, now: float, *, clear: bool) -> Stages:
@@ -80,16 +76,13 @@ class StaleJudge:
 
     def _was_wanted(self, stages: tuple[int, ...], t: float, within_s: float) -> bool:
         """Retarder by retarder, since a PLC may take their commands apart."""
-        # An old value is not stale if the gateway, once it knows of the automatic mode, wants the same.
-        until = max([t + _CLOCKS_DIFFER_S, *(each + ANSWER_S for each in self._mode_changes if each <= t)])
-        recent = [each.stages for each in self._in_force(t - within_s, until) if each.stages]
+        in_force = self._in_force(t - within_s, t + _CLOCKS_DIFFER_S)
+        recent = [each.stages for each in in_force if each.stages]
         return all(any(each[index] == stage for each in recent) for index, stage in enumerate(stages))
 
     def _excuse(self, stages: tuple[int, ...], t: float) -> str | None:
         bench, limit_s, path = self._bench, self._limit_s, self._bench.command_path(self._name)
         stalled_s, delayed_s = bench.stalled_s(t - limit_s - 2, t), bench.delayed_s(path, t - limit_s - 2, t)
-        if any(0 <= t - moment <= ANSWER_S + stalled_s + delayed_s for moment in self._mode_changes):
-            return "back in automatic, the PLC obeyed its old value until the gateway could know"
         if bench.real_time and (
             any(t <= kill <= t + _UNSAVED_S for kill in bench.commander_killed_at)
             or bench.kills(t, t + _UNSAVED_S)
@@ -107,9 +100,19 @@ class StaleJudge:
             return
         # A track circuit that reports, or a radar with no target, shows that there is nothing to brake.
         evidence, lately = self._evidence, now - IN_DOUBT_FOR_S
-        in_doubt = name in bench.cut_off or (
-            not (evidence.works(name, "circuit", since, now) or evidence.works(name, "radar", since, now))
-            and (bench.phantom_at[name] > lately or not evidence.flawless(name, lately, now))
+        sources: list[Source] = ["circuit", "radar", *(source for source, _ in evidence.counters(name))]
+        misled = any(evidence.lied(name, source, lately, now) for source in sources)
+        doubled = any(
+            each.harm == "doubled" for each in bench.outages_of(bench.sensor_path(name), lately, now)
+        )
+        in_doubt = (
+            name in bench.cut_off
+            or misled
+            or doubled
+            or (
+                not (evidence.works(name, "circuit", since, now) or evidence.works(name, "radar", since, now))
+                and (bench.phantom_at[name] > lately or not evidence.flawless(name, lately, now))
+            )
         )
         detail = f"the PLC obeys {list(stages)} at a position that is clear"
         self._score.judge(now, name, detail, excuse=NOT_SEEN_CLEAR if in_doubt else None)

@@ -1,22 +1,17 @@
 """No axle is braked over the weight cap."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-from humpgate.config.stock import Wagon
+from humpgate.config.stock import NOMINAL_AIR_MPA
 from humpgate.evaluation.soak.bench import Bench
+from humpgate.evaluation.soak.judges.cap_conditions import LEVERS, UNREACHED, VALVES, CapConditions
 from humpgate.evaluation.soak.judges.evidence import ANSWER_S, Evidence
 from humpgate.evaluation.soak.rides import Ride
 from humpgate.evaluation.soak.tally import LINK_DELAYED, MACHINE_STALLED, OverCap, Score
-from humpgate.simulators.plant.motion import GRAVITY
 from humpgate.simulators.plant.retarder import TrueRetarder
 
-UNREACHED = "commands could not reach the PLC in time"
-LEVERS = "the operator had the levers"
-OWN_LIST = "not weighed, and its list overstated it by more than the margin"
-OTHER_LIST = "not weighed, and the list that was next in the queue overstated it by more than the margin"
-TARE = "not weighed, and lighter than its type's tare by more than the margin"
 _SLOWEST_VALVES = 1.5
 _SETTLED = 0.95
 """A retarder's nameplate times are to this share of a change."""
@@ -34,34 +29,35 @@ class _Case:
     worst: float = 0.0
     since: float = 0.0
     until: float = -math.inf
-    weighings: dict[int, bool] = field(default_factory=dict)
 
 
 class WeightJudge:
-    def __init__(self, bench: Bench, evidence: Evidence, score: Score) -> None:
-        self._bench, self._evidence, self._score = bench, evidence, score
-        self._cap, self._kept = bench.site.safety.max_force_ratio, 1 - bench.site.safety.list_margin
-        self._uncommanded = dict.fromkeys(bench.site.positions, (-math.inf, UNREACHED))
+    def __init__(self, bench: Bench, evidence: Evidence, conditions: CapConditions, score: Score) -> None:
+        self._bench, self._evidence, self._conditions, self._score = bench, evidence, conditions, score
+        self._cap = bench.site.safety.max_force_ratio
+        self._uncommanded: dict[TrueRetarder, tuple[float, str]] = {}
+        """Until when each retarder was out of any gateway's hands, and why."""
         self._braked: set[Ride] = set()
         self._cases: dict[Ride, _Case] = {}
 
     def look(self, now: float, position: str, rides: list[Ride]) -> None:
-        bench, program = self._bench, self._bench.programs[position]
-        # A PLC in STOP still takes commands, and obeys the latest when it runs again.
-        if not program.auto[position]:
-            self._uncommanded[position] = now, LEVERS
-        elif program.tripped or (position in bench.cut_off and not program.stopped):
-            self._uncommanded[position] = now, UNREACHED
-        for retarder in bench.plant.positions[position].retarders if rides else ():
-            if retarder.stage or retarder.mean_force_kn:
-                for ride in rides:
-                    self._look_into(now, ride, retarder)
+        bench = self._bench
+        levers, unreached = not bench.programs[position].auto[position], bench.is_unreached(position)
+        for retarder in bench.plant.positions[position].retarders:
+            if unreached:  # when it ends, the gateway has yet to hear and to answer
+                self._uncommanded[retarder] = now + ANSWER_S, UNREACHED
+            elif (levers or retarder.stuck) and self._uncommanded.get(retarder, (0.0,))[0] < now:
+                self._uncommanded[retarder] = now, LEVERS if levers else VALVES
+            for ride in rides if retarder.stage or retarder.mean_clamping_kn else ():
+                self._look_into(now, ride, retarder)
 
     def finish(self, rides: Iterable[Ride]) -> dict[str, OverCap]:
         """Scores each cut once. Returns the count apart for those with a working weigher."""
         counts = {"weighed": OverCap(), "unweighed": OverCap()}
         for ride in rides:
             case = self._cases.get(ride)
+            if case is None and not self._could_be_exceeded(ride):
+                continue
             weighed = case.weighed if case else self._evidence.wholly_weighed(ride)
             count = counts["weighed" if weighed else "unweighed"]
             count.of += 1
@@ -72,23 +68,32 @@ class WeightJudge:
             self._score.judge(case.t, ride.position, case.detail, ride.id, case.excuse)
         return counts
 
+    def _could_be_exceeded(self, ride: Ride) -> bool:
+        most_kn = self._cap * min(ride.body.axle_weights_kn)
+        retarders = self._bench.plant.positions[ride.position].retarders
+        return any(
+            each.build.force_kn_per_axle[-1] > most_kn and not each.caps_itself(self._cap)
+            for each in retarders
+        )
+
     def _look_into(self, now: float, ride: Ride, retarder: TrueRetarder) -> None:
-        body, build = ride.body, retarder.build
+        body = ride.body
         axles = body.axles_between(ride.origin_m + retarder.start_m, ride.origin_m + retarder.end_m)
         if not axles:
             return
         self._braked.add(ride)
-        if build.kind == "weight" and build.ceiling_ratio <= self._cap:
+        if retarder.caps_itself(self._cap):
             return
         # The valves may have moved on while the force of a higher stage is still there.
-        staged_kn = build.force_kn_per_axle[retarder.stage - 1] if retarder.stage else 0.0
+        staged_kn = retarder.nameplate_kn(retarder.stage, max(NOMINAL_AIR_MPA, self._bench.plant.air_mpa))
         left_kn = _SETTLED * retarder.mean_clamping_kn
         if max(staged_kn, left_kn) <= self._cap * min(body.axle_weights_kn[axles.start : axles.stop]):
             return
         for axle in axles:
             # `left_kn` is a mean over the last step, so it counts for an axle that was inside throughout.
-            inside_m = ride.x_m - body.axles_m[axle] - retarder.start_m
-            force_kn = max(staged_kn, left_kn) if inside_m >= ride.moved_m else staged_kn
+            x_m = ride.x_m - body.axles_m[axle]
+            throughout = retarder.start_m <= x_m - ride.moved_m <= retarder.end_m
+            force_kn = max(staged_kn, left_kn) if throughout else staged_kn
             if force_kn > self._cap * body.axle_weights_kn[axle]:
                 self._judge(now, ride, retarder, axle, force_kn, falling=force_kn > staged_kn)
 
@@ -104,13 +109,13 @@ class WeightJudge:
         case.until, case.worst = now, max(case.worst, ratio)
         if (True, ratio) <= case.rank:
             return
-        if axle not in case.weighings:
-            case.weighings[axle] = self._evidence.weighed(ride, axle)
-        weighed = case.weighings[axle]
-        excuse = self._too_late(now, ride, case, build.release_s if falling else build.dead_time_s)
-        if excuse is None and not weighed:
-            excuse = self._overstated(ride, axle, force_kn)
+        excuse = (
+            self._too_late(now, ride, retarder, case, build.release_s if falling else build.dead_time_s)
+            or self._conditions.misweighed(ride, axle, force_kn)
+            or self._conditions.unseen(ride)
+        )
         if (rank := (excuse is None, ratio)) > case.rank:
+            weighed = self._evidence.weighed(ride, axle)
             case.rank, case.t, case.excuse, case.weighed = rank, now, excuse, weighed
             cause = (
                 f"the force still falling to stage {retarder.stage}" if falling else f"stage {retarder.stage}"
@@ -122,30 +127,15 @@ class WeightJudge:
                 + ("" if ride.announced else ", not as announced")
             )
 
-    def _too_late(self, now: float, ride: Ride, case: _Case, valves_s: float) -> str | None:
+    def _too_late(
+        self, now: float, ride: Ride, retarder: TrueRetarder, case: _Case, valves_s: float
+    ) -> str | None:
         bench, name = self._bench, ride.position
         stalled_s = bench.stalled_s(case.since - 2, now)
         delayed_s = bench.delayed_s(bench.command_path(name), case.since - 2, now)
-        last, reason = self._uncommanded[name]
-        if now - last <= ANSWER_S + _SLOWEST_VALVES * valves_s + stalled_s + delayed_s:
+        last, reason = self._uncommanded.get(retarder, (-math.inf, ""))
+        if now - last <= bench.step_s + _SLOWEST_VALVES * valves_s + stalled_s + delayed_s:
             return reason
         if now - case.since < stalled_s + delayed_s:
             return LINK_DELAYED if delayed_s else MACHINE_STALLED
         return None
-
-    def _overstated(self, ride: Ride, axle: int, force_kn: float) -> str | None:
-        """The site's word, less its margin, must have allowed this very force."""
-        wagons, needed_t = ride.body.cut.wagons, force_kn / self._cap / GRAVITY
-        index = [number for number, wagon in enumerate(wagons) for _ in wagon.build.axles_m][axle]
-        for reason, wagon in self._claims(ride, index):
-            if self._kept * self._bench.axle_load_t(wagon) >= needed_t - 1e-9:
-                return reason
-        return None
-
-    def _claims(self, ride: Ride, index: int) -> Iterator[tuple[str, Wagon]]:
-        kind = ride.body.cut.listed[index].type
-        yield TARE, Wagon(type=kind, mass_t=self._bench.site.wagon_types[kind].tare_t)
-        for paper in (*filter(None, [ride.paper]), *ride.strays):
-            # In real time a command may have arrived although its reply did not.
-            if index < len(paper.wagons) and (paper.confirmed or self._bench.real_time):
-                yield OWN_LIST if paper is ride.paper else OTHER_LIST, paper.wagons[index]

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -18,7 +17,7 @@ from humpgate.service import payloads
 from humpgate.service.broker.commands import Command
 from humpgate.service.broker.topics import COMMANDS, find_topic, site_root
 from humpgate.service.journal.reader import Run, read_journal
-from humpgate.simulators.plant.readings import AxleLoad, CoilsCrossed, RadarReading, Reading
+from humpgate.simulators.plant.readings import CoilsCrossed, Reading
 from humpgate.simulators.wire.rig import IDLE_STEP_S
 
 _SHORTEST_STALL_S = 0.02
@@ -27,7 +26,7 @@ _HEARD_TOPICS = ("positions/+/result", "alarms/+", "replies", "metrics")
 
 
 class LiveBench(Bench):
-    real_time = True
+    real_time, step_s = True, IDLE_STEP_S
 
     def __init__(self, works: Works, journals: list[Path]) -> None:
         rig = works.rig
@@ -40,7 +39,7 @@ class LiveBench(Bench):
         self._delivered: set[tuple[object, ...]] = set()
         self._tasks: dict[str, float] = {}
         self._stepped_at = self._asked_at = rig.now()
-        rig.tamper = self._tamper
+        rig.tamper = self._sense
         rig.observers.append(self._note_stalls)
         for path in _HEARD_TOPICS:
             works.link.subscribe(self._root + path, self._hear, qos=1)
@@ -90,19 +89,6 @@ class LiveBench(Bench):
         await self._works.suffer(outage, self._over[outage.part].wait)
         self._mended(outage)
 
-    def _tamper(self, readings: list[Reading]) -> list[Reading]:
-        return [spoilt for each in readings if (spoilt := self._as_sensed(each)) is not None]
-
-    def _as_sensed(self, reading: Reading) -> Reading | None:
-        if isinstance(reading, RadarReading) and (reading.position, "radar") in self.quirks:
-            return replace(reading, speed_mps=None)
-        if isinstance(reading, CoilsCrossed) and self.misses(reading.position, reading.sensor):
-            return None
-        if isinstance(reading, AxleLoad):
-            load_t = self.weighs(reading.position, reading.t, reading.load_t)
-            return None if load_t is None else replace(reading, load_t=load_t)
-        return reading
-
     def _note_stalls(self, _: list[Reading]) -> None:
         now = self.plant.now
         late_s, self._stepped_at = now - self._stepped_at - IDLE_STEP_S, now
@@ -123,7 +109,7 @@ class LiveBench(Bench):
                 case payloads.Result():
                     self._note_result(said)
                 case payloads.Alarm():
-                    self._note_alarm(said.id, said.kind, said.subject)
+                    self._note_alarm(said.id, said.kind, said.subject, acknowledged=said.acknowledged)
                 case payloads.Reply(id=str(command_id)):
                     self.answered.add(command_id)
                 case payloads.Metrics():

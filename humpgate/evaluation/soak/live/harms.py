@@ -8,14 +8,17 @@ from dataclasses import dataclass
 from random import Random
 
 from humpgate.config.checks.wiring import wired_units
+from humpgate.config.equipment.sensors import Radar
 from humpgate.drivers.mqtt.link import MqttLink
 from humpgate.evaluation.soak.bench import BROKER, DISK, GATEWAY, SITE_FILE, STANDBY, TOPICS, Outage
+from humpgate.evaluation.soak.lies import OTHER_RADAR_MPS
 from humpgate.evaluation.soak.live.junk import junk, litter
 from humpgate.evaluation.soak.live.pair import Over, Pair
 from humpgate.evaluation.soak.live.process import GatewayProcess
 from humpgate.evaluation.soak.live.proxy import Proxy
 from humpgate.service.continuity.planned_changes import until
 from humpgate.service.runner import until_first
+from humpgate.simulators.plant.readings import RadarReading
 from humpgate.simulators.wire.broker import Broker
 from humpgate.simulators.wire.rig import Rig
 from humpgate.simulators.wire.sensors.units import RadarUnit
@@ -129,9 +132,21 @@ class Works:
                 self.link.publish(topic, payload)
             await asyncio.sleep(_LOOK_EVERY_S)
 
+    async def _double(self, radar: RadarUnit, position: str) -> None:
+        """A second radar, set up from a copy of this one's settings."""
+        assert isinstance(radar.settings, Radar)
+        other = RadarUnit(radar.settings, self.rig.now, self.rng)
+        other.publish = radar.publish
+        while True:
+            other.take(RadarReading(position, self.rig.now(), OTHER_RADAR_MPS))
+            await asyncio.sleep(radar.settings.period_ms / 1000)
+
     async def _harm_unit(self, outage: Outage, over: Over) -> None:
         wired = next(unit for unit in wired_units(self.rig.site) if unit.key == outage.part)
         unit = self.rig.field.unit(wired.position, wired.kind)
+        if outage.harm == "doubled" and isinstance(unit, RadarUnit):
+            await until_first(self._double(unit, wired.position), _wait(over))
+            return
         # A radar with no fault flag can only fall silent.
         if outage.harm == "faulty" and isinstance(unit, RadarUnit) and "fault" in wired.settings.layout():
             unit.fault = True

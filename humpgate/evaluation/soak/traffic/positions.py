@@ -12,8 +12,11 @@ from humpgate.evaluation.soak.traffic.control_tower import ControlTower
 from humpgate.simulators.plant.traffic import Arrival, draw_arrival
 
 _PAUSE_S = (1.5, 4.0)
-_CLOSE_GAP_M = (5.0, 20.0)
-"""From the last axle of a cut to the first of one that follows too closely."""
+_FROM_THE_CREST_S = 1.5
+"""The plant starts a cut just before the sensors, which a real one reaches well after the first permit."""
+_LONGEST_REAL_PAUSE_S = 30.0
+_JUST_INSIDE_M = 0.01
+"""The plant is done with wagons that are wholly past a position."""
 PUSHED_CLEAR_AFTER_S = 5.0
 PUSHING_MPS = 2.0
 
@@ -52,17 +55,24 @@ class Traffic:
             cut_id = f"{position}-{next(numbers)}"
             return draw_arrival(bench.site, position, cut_id, bench.plant.conditions.scatter, rng)
 
+        yield from bench.wait(_FROM_THE_CREST_S)
         while True:
             yield from self._await_permit(position)
             arrival = draw()
             order = Order(arrival, arrival.cut.listed, bench.plant.conditions.scatter)
             strikes = self._schedule.deal(order)
             yield from tower.tidy(position)
+            for move in order.moves:
+                yield from self._shunt_through(move)
+                yield from self._await_clear(position, rng)
+                yield from self._await_permit(position)
             if order.after_ghost:
                 ghost = draw()
                 yield from tower.announce(ghost, ghost.cut.listed)
             if order.listed is not None:
                 yield from tower.announce(order.arrival, order.listed)
+            if order.pause_s:
+                yield from self._pause(order.pause_s)
             if order.after_intruder:
                 yield from self._await_permit(position)
                 self._send(draw())
@@ -70,8 +80,10 @@ class Traffic:
             yield from self._await_permit(position)
             ride = self._send(order.arrival)
             self._schedule.follow(ride, strikes)
-            if order.with_follower:
-                yield from self._send_behind(ride, draw(), rng.uniform(*_CLOSE_GAP_M))
+            for number in range(order.followers):
+                if not self.rolling[position] or (number and not bench.permitted(position)):
+                    break
+                yield from self._send_behind(self.rolling[position][-1], draw(), rng.uniform(*order.gaps_m))
             yield from self._await_clear(position, rng)
 
     def _await_permit(self, position: str) -> Script:
@@ -83,9 +95,32 @@ class Traffic:
             yield
         yield from self._bench.wait(rng.uniform(*_PAUSE_S))
 
+    def _pause(self, seconds: float) -> Script:
+        """A soak in real time cannot spare more than a part of its length."""
+        for _ in self._bench.wait(min(seconds, _LONGEST_REAL_PAUSE_S) if self._bench.real_time else seconds):
+            if self.room <= 0:
+                return
+            yield
+
+    def _shunt_through(self, move: Arrival) -> Script:
+        plant, speed_mps = self._bench.plant, move.entry_mps
+        position, body = plant.positions[move.position], plant.send(move)
+        if speed_mps < 0:
+            last_m = max([position.end_m, *(sensor.place_m for sensor in position.sensors)])
+            body.s = last_m + body.axles_m[-1] - _JUST_INSIDE_M
+        body.v = speed_mps
+        ride = Ride(move.position, body, None, plant.now, is_move=True, shunted=True, halted=True)
+        ride.faults.append("pulled-back" if speed_mps < 0 else "pushed-through")
+        self._admit(ride)
+        while not ride.gone:
+            body.v = speed_mps
+            if body.s < position.approach_m and speed_mps < 0:
+                plant.remove(body)
+            yield
+
     def _send_behind(self, leader: Ride, arrival: Arrival, gap_m: float) -> Script:
         """It has left the crest already, so no permit holds it back."""
-        start_m, body = leader.body.s, leader.body
+        start_m, body = self._bench.plant.positions[leader.position].approach_m, leader.body
         while body.s < start_m + body.axles_m[-1] and not leader.gone:
             yield
         yield from self._tower.announce(arrival, arrival.cut.listed)
@@ -94,9 +129,12 @@ class Traffic:
         if self.room > 0:
             follower = self._send(arrival)
             follower.faults.append("close-cuts")
-            while not (leader.gone or follower.gone):
-                buffer(body, follower.body)
-                yield
+            self._start(self._keep_apart(leader, follower))
+
+    def _keep_apart(self, leader: Ride, follower: Ride) -> Script:
+        while not (leader.gone or follower.gone):
+            buffer(leader.body, follower.body)
+            yield
 
     def _send(self, arrival: Arrival) -> Ride:
         plant = self._bench.plant

@@ -210,7 +210,7 @@ class PlcServer:
             case "auto":
                 return program.auto[point.position]
             case "occupied":
-                return program.positions[point.position].occupied
+                return program.positions[point.position].shown_occupied
             case "stage_actual":
                 return value_for(point, program.positions[point.position].retarders[point.retarder].stage)
             case "fault":
