@@ -14,7 +14,7 @@ from random import Random
 
 from humpgate.config.loader import TEMPLATES, parse_site
 from humpgate.control.core import build_core
-from humpgate.control.guard.limits import highest_stage
+from humpgate.control.guard.cap import highest_stage
 from humpgate.control.model.layout import Layout
 from humpgate.service.journal.file import Header, JournalFile
 from humpgate.service.journal.reader import read_journal

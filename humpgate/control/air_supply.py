@@ -2,6 +2,8 @@
 
 from collections import deque
 
+from humpgate.config.stock import NOMINAL_AIR_MPA
+
 _TREND_S, _SHORTEST_TREND_S = 30.0, 10.0
 _LOOK_AHEAD_S = 20.0
 """About as long as the cuts already released need to get through."""
@@ -15,7 +17,11 @@ class AirWatch:
         self.low = False
 
     def add(self, t: float, pressure_mpa: float) -> None:
-        history = self._history
+        # A fall from above the nominal pressure back to it is no leak.
+        history, pressure_mpa = (
+            self._history,
+            min(pressure_mpa, max(NOMINAL_AIR_MPA, self._minimum_mpa + 2 * _RECOVERY_MPA)),
+        )
         if not history or t - history[-1][0] >= 1:
             history.append((t, pressure_mpa))
         while len(history) > 1 and t - history[1][0] > _TREND_S:

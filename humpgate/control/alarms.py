@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from humpgate.control.decisions import AlarmChanged, Decision
+from humpgate.control.permit import holds_its_subject
 
 Priority = Literal["high", "medium", "low"]
 
@@ -15,7 +16,6 @@ class Alarm:
     cause: str
     consequence: str
     remedy: str
-    drops_permit: bool = False
     priority: Priority = "medium"
     """High: wagons or people are at risk. Medium: humping stops. Low: it goes on, or resumes by itself."""
     effect_of: tuple[str, ...] = ()
@@ -36,7 +36,6 @@ ALARMS = {
         "The PLC answers, but its program does not run.",
         "The permit is dropped. Nobody sets the valves, and the PLC's watchdog does not act.",
         "Stop the hump by hand if it still moves. Read the PLC's diagnostics, and put it in RUN.",
-        drops_permit=True,
         priority="high",
         effect_of=("plc-lost",),
     ),
@@ -50,14 +49,12 @@ ALARMS = {
         "The PLC's secure channel must be renewed, and the PLC serves nothing else meanwhile.",
         "The permit is dropped until no cut rolls and the renewal is done.",
         "None: it ends by itself. A longer channel lifetime in the PLC makes it rarer.",
-        drops_permit=True,
         priority="low",
     ),
     "plc-node": Alarm(
         "A node is missing, has the wrong type or a bad quality, or refuses our writes.",
         "The permit is dropped; the other nodes are still served.",
         "`humpgate probe` names the node and the fix.",
-        drops_permit=True,
         effect_of=("plc-lost",),
     ),
     "second-gateway": Alarm(
@@ -77,13 +74,11 @@ ALARMS = {
         "Cuts may have passed while no gateway ran, and the sensors cannot tell which.",
         "The permit is dropped, so that no cut gets another's target.",
         "Withdraw the cuts that have passed, or correct the train. Then acknowledge this alarm.",
-        drops_permit=True,
     ),
     "state-set-aside": Alarm(
         "What the last run saved cannot be used, so orders may be missing.",
         "The permit is dropped, and a hump is held. The detail says where the saved state is now.",
         "Check blocks and free lengths, and list the cuts again. Then acknowledge this alarm, and resume.",
-        drops_permit=True,
         priority="high",
     ),
     "site-file-refused": Alarm(
@@ -96,7 +91,6 @@ ALARMS = {
         "The gateway is about to stop, or to load a changed site file.",
         _HOLDS,
         "None is needed. It ends when the cuts have left.",
-        drops_permit=True,
         priority="low",
     ),
     "ds2-lost": Alarm(
@@ -112,18 +106,33 @@ ALARMS = {
         effect_of=_SILENCERS,
     ),
     "weigher-lost": Alarm(
-        "The weigher gives no fresh data.",
-        "The weight cap rests on the list, and a wagon that is on no list counts as empty.",
-        "Check the weigher, its power and its link.",
-        priority="low",
+        "The weigher gives no fresh data, or fails its self-test.",
+        "The permit is dropped. An axle that was not weighed counts as empty.",
+        "Check the weigher, its power and its link. To go on by the lists, take it out of service.",
         effect_of=_SILENCERS,
     ),
     "weigher-failing": Alarm(
-        "The weigher missed an axle, gave a load that cannot be true, or is stuck.",
-        "For those axles the weight cap rests on the list, or they count as empty.",
-        "Check the weigh rail and its cable.",
-        priority="low",
+        "The weigher misses axles, is stuck, or gives loads that cannot be true.",
+        "The permit is dropped. An axle counts as empty unless its list agrees with the weigher.",
+        "Check the weigh rail and its cable. Then acknowledge this alarm, or take it out of service.",
         effect_of=("weigher-lost",),
+    ),
+    "track-circuit-failing": Alarm(
+        "The track circuit did not show a cut that other sensors saw.",
+        _HOLDS,
+        "Check the circuit. Then acknowledge this alarm, or take the circuit out of service.",
+        effect_of=("plc-lost", "plc-stopped"),
+    ),
+    "sensor-disagrees": Alarm(
+        "The radar or a wheel sensor disagrees with the other sensors.",
+        "The permit is dropped. Cuts that already roll are braked by what the others show.",
+        "Check the sensor that the detail names. Then acknowledge this alarm, or take it out of service.",
+    ),
+    "out-of-service": Alarm(
+        "An operator has taken a sensor out of service.",
+        "The position runs as one without that sensor. With no weigher, the weight cap rests on the lists.",
+        "Repair the sensor, and put it back. That also happens by itself at the time that the detail gives.",
+        priority="low",
     ),
     "sensor-drifting": Alarm(
         "A sensor reads otherwise than it did when it was first calibrated.",
@@ -138,31 +147,32 @@ ALARMS = {
         priority="low",
         effect_of=("ds2-lost", "radar-lost"),
     ),
+    "sensor-doubled": Alarm(
+        "Two units send on one sensor's topic.",
+        "The permit is dropped. Cuts that already roll are braked by the unit that was there first.",
+        "Give the other unit a topic of its own.",
+    ),
     "sensors-blind": Alarm(
-        "A cut passed through the retarders and no sensor measured it.",
+        "No sensor measured a cut, or nothing showed that it left the retarders.",
         _HOLDS,
-        "Check the sensors, then acknowledge this alarm.",
-        drops_permit=True,
+        "Check the sensors, and that the position is clear. Then acknowledge this alarm.",
         effect_of=("ds2-lost", "radar-lost"),
     ),
     "retarder-fault": Alarm(
         "The PLC reports a retarder out of order.",
         "The permit is dropped; the other retarders brake the cuts that already roll.",
         "Repair the retarder and clear its fault in the PLC.",
-        drops_permit=True,
     ),
     "valves-not-following": Alarm(
         "A retarder's actual stage differs from the command.",
         _HOLDS,
         "Check the valves, and that the PLC program obeys StageCommand.",
-        drops_permit=True,
         effect_of=("plc-lost", "plc-stopped", "retarder-fault", "air-low"),
     ),
     "air-low": Alarm(
         "The air supply is below its limit, or falling towards it.",
         "The permit is dropped; higher stages make up for the lost force.",
         "Check the compressors and look for leaks.",
-        drops_permit=True,
     ),
     "weak-braking": Alarm(
         "A cut slows far less than it should: foul wheels, or more load than listed.",
@@ -203,13 +213,27 @@ ALARMS = {
             "valves-not-following",
             "weak-braking",
             "sensors-blind",
+            "weigher-failing",
+            "sensor-disagrees",
         ),
+    ),
+    "braking-lost": Alarm(
+        "Two cuts in a row left much too fast, although the retarders should have been able to brake them.",
+        _HOLDS,
+        "Check the retarders, their air and their shoes. Then acknowledge this alarm.",
+        priority="high",
+        effect_of=("plc-lost", "air-low", "retarder-fault", "valves-not-following", "weigher-failing"),
+    ),
+    "moving-uphill": Alarm(
+        "Wagons are moving uphill through the position.",
+        "The permit is dropped, and the retarders are released.",
+        "None, if it is a shunting move. It ends when the wagons have gone.",
+        effect_of=("cut-stopped",),
     ),
     "catch-up": Alarm(
         "A cut is about to reach the one ahead, or shares a retarder with it.",
         _HOLDS,
         "Lower the humping speed, and check both cuts for damage.",
-        drops_permit=True,
         priority="high",
         effect_of=("cut-stopped",),
     ),
@@ -217,21 +241,18 @@ ALARMS = {
         "A cut stopped in the position, or rolled back.",
         "The permit is dropped until the position is clear.",
         "Push or pull the cut clear. Where there is no track circuit, then acknowledge this alarm.",
-        drops_permit=True,
         priority="high",
     ),
     "unknown-occupancy": Alarm(
         "The track circuit shows a cut that the gateway cannot account for.",
         "The permit is dropped, and the retarders are not released until the position is clear.",
         "Let the cut roll out, or clear it in manual mode. If the track is empty, check the track circuit.",
-        drops_permit=True,
         effect_of=("ds2-lost", "radar-lost", "cut-stopped"),
     ),
     "overload": Alarm(
         "The control loop runs late.",
         _HOLDS,
         "Take other work off this machine, or split the site between gateways.",
-        drops_permit=True,
     ),
     "journal-failed": Alarm(
         "The journal cannot be written.",
@@ -269,6 +290,8 @@ ALARMS = {
             "state-set-aside",
             *("plc-renewal", "heartbeat-late", "air-low", "retarder-fault", "valves-not-following"),
             *("ds2-lost", "radar-lost", "sensors-blind", "catch-up", "cut-stopped", "unknown-occupancy"),
+            *("weigher-lost", "weigher-failing", "track-circuit-failing", "sensor-disagrees"),
+            *("sensor-doubled", "braking-lost", "moving-uphill"),
         ),
     ),
 }
@@ -301,7 +324,7 @@ class AlarmBoard:
             until = self._shelved.get(alarm_id)
             self._active[alarm_id] = AlarmChanged(alarm_id, kind, subject, detail, True, False, until)
             self._out.append(self._active[alarm_id])
-            if ALARMS[kind].drops_permit:
+            if holds_its_subject(kind):
                 self._blocking.setdefault(subject, set()).add(kind)
         elif not active and known is not None:
             self._out.append(replace(self._active.pop(alarm_id), active=False))

@@ -32,6 +32,8 @@ class Announcement:
     """A position that found it to brake abnormally, and by what ratio."""
     weighed: tuple[str, Consist] | None = None
     """The position that weighed it, and what it found."""
+    is_outweighed: bool = False
+    """The weigher and the braking have both shown it to be far heavier than listed."""
     awaited_at: set[str] = field(default_factory=set)
 
     def grip_at(self, position: str) -> float | None:
@@ -104,11 +106,11 @@ class Queue:
             entry.announcement = announcement
             self._find_next_expiry()
 
-    def remove(self, cut_id: str, now: float) -> None:
+    def remove(self, cut_id: str, now: float, *, even_if_seen: bool = False) -> None:
         while (entry := self._find(cut_id, 0)) is not None:
             if entry is self._head():
                 self._moved_at = now
-            entry.until = now
+            entry.until = -math.inf if even_if_seen else now
         self._find_next_expiry()
 
     def expire(self, now: float) -> list[Announcement]:
@@ -155,6 +157,17 @@ class Queue:
         """The last cut may have been this one."""
         if (entry := self._find(cut_id, 0)) is not None:
             self._keep([Reading(0.0, self._entries.index(entry) + 1, ()), *self._settled], now)
+
+    def agree_on(self, cut_id: str, now: float) -> None:
+        """The last cut was this one, so it is gone for good, and so are those before it."""
+        if (entry := self._find(cut_id, 0)) is not None:
+            further = [each for each in self._settled if each.next_entry > self._entries.index(entry)]
+            self._keep(further or self._settled, now)
+
+    def clear(self, now: float) -> None:
+        for entry in self._entries:
+            entry.until = min(entry.until, now)
+        self._find_next_expiry()
 
     def forget_removed(self) -> None:
         """Call it while no cut rolls."""

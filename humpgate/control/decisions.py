@@ -16,7 +16,7 @@ class Decision:
 class StagesWanted(Decision):
     position: str
     stages: tuple[int, ...] | None
-    """One per retarder. None withdraws the command: write nothing, as in manual mode."""
+    """One per retarder. None withdraws the command: write nothing, as with no link to the PLC."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +48,9 @@ class PositionState(Decision):
     """Announced cuts still to come."""
     weigher_fresh: bool | None = None
     held_by: tuple[str, ...] = ()
-    """Why there is no permit: ids of alarms, a mode that gives none, `no-sensors` or `operator`."""
+    """Why there is no permit: ids of alarms, a mode that gives none, or a reason such as `operator`."""
+    held: str = ""
+    """On a site with no hump: who holds it, and why."""
 
     @property
     def healthy(self) -> bool:

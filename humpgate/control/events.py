@@ -1,8 +1,11 @@
 """What the control core is told. All times are seconds on the gateway's monotonic clock."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from humpgate.config.stock import Wagon
+
+SensorName = Literal["weigher", "radar", "ds2", "track-circuit"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,6 +179,21 @@ class AlarmShelved(Commanded):
     until: float
     """A time that has passed takes it off the shelf."""
     reason: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class SensorTakenOut(Commanded):
+    """The position runs as one without this sensor."""
+
+    id: str
+    """The command's id, for the reply."""
+    position: str
+    sensor: SensorName
+    until: float
+    """A time that has passed puts it back in service."""
+    reason: str = ""
+    end_text: str = ""
+    """`until` by the wall clock, for people."""
 
 
 @dataclass(frozen=True, slots=True)

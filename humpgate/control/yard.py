@@ -11,7 +11,9 @@ from humpgate.control.air_supply import AirWatch
 from humpgate.control.alarms import ALARMS, AlarmBoard, refusal_to_shelve
 from humpgate.control.announcements import MAX_QUEUED, Announcement
 from humpgate.control.decisions import Decision, Reply
+from humpgate.control.hump.messages import HoldWanted
 from humpgate.control.model.consist import Consist, vehicles_of
+from humpgate.control.permit import holds_its_subject
 from humpgate.control.position.control import PositionControl
 from humpgate.control.position.unseen import unseen_result
 from humpgate.control.slips import slips_in
@@ -100,9 +102,19 @@ class Yard:
                 if refusal is None:
                     self._alarms.shelve(event.alarm, event.until, event.t)
                     self.next_wake = min(self.next_wake, self._alarms.next_wake)
+            case events.SensorTakenOut():
+                known = self._positions.get(event.position)
+                unknown = f"unknown position '{event.position}'; {suggest(event.position, self._positions)}"
+                self._reply(event.id, unknown if known is None else known.take_out(event))
+                return [known] if known else []
+            case HoldWanted() if self._site.hump is None:
+                self._reply(event.id, None)
+                for position in self._positions.values():
+                    position.held = event.words
+                return self._positions.values()
             case events.Trouble(kind=kind) if kind in ALARMS:
                 self._alarms.update(kind, event.subject, event.active, event.detail)
-                return self._positions.values() if ALARMS[kind].drops_permit else ()
+                return self._positions.values() if holds_its_subject(kind) else ()
         return ()
 
     def _behind(self, plc: str) -> list[PositionControl]:
@@ -113,7 +125,8 @@ class Yard:
         was_low = air.low
         air.add(event.t, event.pressure_mpa)
         for position in positions:
-            position.retarders.on_air(min(1.1, event.pressure_mpa / NOMINAL_AIR_MPA), event.t)
+            position.on_air(event.pressure_mpa / NOMINAL_AIR_MPA, event.t)
+            self.next_wake = min(self.next_wake, position.next_wake)
         if air.low == was_low:
             return []
         self._alarms.update("air-low", event.plc, air.low, f"{event.pressure_mpa:.2f} MPa")
@@ -132,6 +145,7 @@ class Yard:
         for name, position in self._positions.items():
             if (earlier := position.queue.find(event.id, rolling=True)) is not None:
                 announcement.grip, announcement.weighed = earlier.grip, earlier.weighed
+                announcement.is_outweighed = earlier.is_outweighed
             if name in event.targets_mps:
                 position.announce(announcement, since)
                 affected.append(position)

@@ -97,7 +97,9 @@ class PositionState(Payload):
     weigher_fresh: bool | None = None
     """Null where the position has no weigher."""
     held_by: tuple[str, ...] = ()
-    """Why there is no permit: ids of alarms, a mode that gives none, `no-sensors` or `operator`."""
+    """Why there is no permit: ids of alarms, a mode, `no-sensors`, `no-weigher` or `operator`."""
+    held: str = ""
+    """On a site with no hump: who holds it, and why."""
 
 
 class Trace(Payload):

@@ -85,9 +85,12 @@ def test_an_unannounced_cut_does_not_use_up_the_next_one_s_announcement(stranger
     assert ids(scene)[1:] == ["c1", "c2"]
 
 
-@pytest.mark.parametrize("absent", [wagons(60, 60), wagons(23)], ids=["longer", "lighter"])
-def test_a_cut_that_never_comes_is_skipped_when_the_next_is_recognised(absent):
-    scene = Scene("master")
+@pytest.mark.parametrize(
+    ("absent", "weigher"), [(wagons(60, 60), None), (wagons(23), WEIGHER)], ids=["longer", "lighter"]
+)
+def test_a_cut_that_never_comes_is_skipped_when_the_next_is_recognised(absent, weigher):
+    """Only a weigher can tell the next cut from a listed empty with slippery wheels."""
+    scene = Scene("master", weigher=weigher)
     scene.announce(scene.arrival(absent, 3.0))
     arrivals = [scene.arrival(wagons(80), 4.4), scene.arrival(wagons(50, 50, 50), 3.6)]
     for arrival in arrivals:

@@ -7,7 +7,7 @@ from humpgate.control.core import build_core
 from humpgate.simulators.plant.motion import Body
 from humpgate.simulators.plant.profile import Profile
 from humpgate.simulators.virtual import VirtualYard
-from tests.control.scene import Scene, rms, wagons, watch_force_ratio
+from tests.control.scene import WEIGHER, Scene, rms, wagons, watch_force_ratio
 from tests.support import ore_yard
 
 
@@ -73,15 +73,28 @@ def test_an_empty_between_loaded_wagons_is_never_squeezed(controller):
     assert max(scene.results[0].top_stages) > 2
 
 
-def test_a_loaded_wagon_listed_as_empty_gets_more_force_as_the_evidence_grows():
-    scene = Scene("master")
+def test_a_loaded_wagon_listed_as_empty_gets_more_force_once_weigher_and_braking_agree():
+    scene = Scene("master", weigher=WEIGHER)
     ratios = watch_force_ratio(scene)
     arrival = scene.arrival(wagons(80), 4.2, 5.6)
     scene.announce(arrival, listed=wagons(22))
-    assert abs(scene.error(arrival, announce=False)) < 0.06
+    body = scene.plant.send(arrival)
+    scene.run_until(lambda: body.s > 5)
+    assert scene.position.stages[0] == 1
+    assert abs(scene.finish().exit_mps - 4.2) < 0.06
     assert max(scene.results[0].top_stages) > 1
     assert max(ratios) <= 0.2
-    assert scene.raised == {"weak-braking"}
+    assert scene.raised == {"cut-mismatch"}
+
+
+@pytest.mark.parametrize(("mass_t", "friction"), [(80, None), (22, 0.25)], ids=["loaded", "slippery"])
+def test_braking_alone_never_makes_a_listed_empty_heavier(mass_t, friction):
+    scene = Scene("master")
+    arrival = scene.arrival(wagons(mass_t), 4.2, 5.6, friction=friction)
+    scene.announce(arrival, listed=wagons(22))
+    assert scene.error(arrival, announce=False) > 0.5
+    assert scene.results[0].top_stages == (1, 1)
+    assert scene.raised == {"weak-braking", "overspeed"}
 
 
 def test_an_unannounced_empty_is_not_braked_as_the_loaded_default_wagon():

@@ -6,12 +6,22 @@ from itertools import count
 from random import Random
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from humpgate.control import decisions, events
+from humpgate.control.core import build_core
+from humpgate.control.guard.cap import Stretch, cap
 from humpgate.control.guard.guard import Guard
 from humpgate.control.guard.weigher import WeigherWatch
+from humpgate.control.model.layout import Layout
 from humpgate.control.position.steering import Steering
+from humpgate.evaluation.soak.faults.scenario import Scenario
+from humpgate.evaluation.soak.faults.table import FAULTS
+from humpgate.evaluation.soak.shift import Plan
+from humpgate.evaluation.soak.virtual import VirtualBench, run_shift
 from tests.control.scene import WEIGHER, Scene, rms, wagons, watch_force_ratio
+from tests.support import ore_yard
 
 LAYOUTS = {
     "radar and a wheel sensor": {},
@@ -29,10 +39,10 @@ def at_random(monkeypatch):
         due = self._become([rng.choice((0, 3, 4, 4, 9)) for _ in self.stages], [None, None], now)
         return min(due, now + rng.uniform(0.2, 3.0))
 
-    def hear_anything(self, came_at, announcement, *, doubted):
+    def hear_anything(self, seen_at, announcement, *, doubted):
         hear(
             self,
-            rng.choice((came_at, math.inf)),
+            rng.choice((seen_at, math.inf)),
             rng.choice((announcement, None)),
             doubted=rng.random() < 0.01,
         )
@@ -150,7 +160,87 @@ def test_with_no_weigher_a_heavy_mean_proves_nothing_of_each_wagon():
 
 
 def test_a_weigher_that_was_stuck_from_the_start_is_caught_when_it_sticks_again():
-    watch = WeigherWatch(0.05)
-    for load_t in [15.0] * 20 + [10.0 + n / 10 for n in range(20)] + [15.0] * 7:
-        watch.least_load_t(load_t, 0.0, 0.0)
-    assert watch.complaint == "it is stuck at 15 t"
+    watch = WeigherWatch(5.0)
+    faults = [
+        watch.fault_in(load_t) for load_t in [15.0] * 20 + [10.0 + n / 10 for n in range(20)] + [15.0] * 7
+    ]
+    assert faults[-1] == "it is stuck at 15 t"
+
+
+@pytest.mark.parametrize("kind", [kind for kind, fault in FAULTS.items() if fault.family == "sensor"])
+def test_the_cap_holds_with_a_random_controller_and_any_one_lying_sensor(at_random, kind):
+    """The lists hide empties, unless the weigher may read high."""
+    lists = (
+        "empty-among-loaded"
+        if kind in ("weigher-high", "weigher-drifting", "weigher-stuck")
+        else "hidden-empty"
+    )
+    faults = [{"kind": lists, "every_s": 1}, {"kind": kind, "every_s": 1}]
+    scenario = Scenario.model_validate({"version": 1, "faults": faults})
+    bench = VirtualBench(ore_yard({"positions.tippler": None}), 3, build_core)
+    bench.permitted = lambda position: True
+    tally = run_shift(bench, Plan(scenario, 3, cuts=4)).tally
+    assert tally["weight-cap"].checks >= 3
+    for score in (tally["weight-cap"], tally["cap-unless-vouched"], tally["keeps-running"]):
+        assert score.breaches == []
+
+
+STRETCHES = st.builds(
+    lambda rear_m, length_m, axle_t, mps: Stretch(rear_m, rear_m + length_m, axle_t, mps),
+    *(st.floats(low, high) for low, high in ((-40, 40), (0, 20), (1, 25), (0, 10))),
+)
+
+
+@settings(derandomize=True, deadline=None)
+@given(
+    st.lists(STRETCHES, min_size=1, max_size=5), STRETCHES, st.lists(st.floats(0, 5), min_size=5, max_size=5)
+)
+def test_more_doubt_never_raises_the_cap(stretches, another, more):
+    retarder, (first, *rest) = Layout.of(ore_yard(), "master").retarders[0], stretches
+    wider = Stretch(
+        first.rear_m - more[0],
+        first.front_m + more[1],
+        first.axle_t / (1 + more[2]),
+        first.fastest_mps + more[3],
+    )
+    before = cap(retarder, stretches, 0.2, 0.9)
+    assert cap(retarder, [wider, *rest], 0.2, 0.9 + more[4]) <= before
+    assert cap(retarder, [*stretches, another], 0.2, 0.9) <= before
+
+
+def queue_of(scene, *consists):
+    arrivals = [scene.arrival(consist, 3.0, 6.5) for consist in consists]
+    for arrival in arrivals:
+        scene.announce(arrival)
+    return arrivals
+
+
+@pytest.mark.parametrize("weigher", [WEIGHER, None], ids=["weighed", "listed"])
+@pytest.mark.parametrize("at_m", [3, 12, 20, 30])
+def test_a_flicker_of_the_track_circuit_does_not_give_the_rest_of_a_cut_the_next_list(weigher, at_m):
+    scene = Scene("master", weigher=weigher)
+    ratios = watch_force_ratio(scene)
+    body = scene.plant.send(queue_of(scene, wagons(85, 24, 85), wagons(85, 85), wagons(85))[0])
+    scene.run_until(lambda: body.s > at_m)
+    scene.position.circuit_shows = False
+    scene.yard.run(0.2)
+    scene.position.circuit_shows = None
+    scene.finish()
+    assert 0.1 < max(ratios) <= 0.2
+
+
+def test_a_list_that_the_axles_refute_lowers_the_cap_although_the_next_one_fits():
+    scene = Scene("master")
+    ratios = watch_force_ratio(scene)
+    queue_of(scene, wagons(85), wagons(85, 85))
+    scene.error(scene.arrival(wagons(85, 24), 3.0, 6.5), announce=False)
+    assert 0.1 < max(ratios) <= 0.2
+
+
+def test_air_above_its_nominal_pressure_lowers_the_cap():
+    scene = Scene("master")
+    tops = []
+    for scene.plant.air_mpa in (0.65, 0.8):
+        scene.error(scene.arrival(wagons(52), 2.0, 7.5))
+        tops.append(max(scene.results[-1].top_stages))
+    assert tops == [4, 3]

@@ -9,8 +9,8 @@ def resume(
     by: By = None,
     as_json: AsJson = False,
 ) -> None:
-    """End the operator's hold, so that the train may move again."""
+    """End the operator's hold, so that humping may go on."""
     from humpgate.tools.operating.terminal import give
 
-    confirm("The train may start at once. Resume?", yes=yes)
+    confirm("Cuts may come at once. Resume?", yes=yes)
     give(site, "cmd/resume", "the hold has ended", by=by, as_json=as_json)

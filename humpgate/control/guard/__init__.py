@@ -1,4 +1,5 @@
-"""The weight cap: the last word on every stage.
+"""The weight cap. It works on raw events and bounds, so it is right even when the tracker is wrong.
 
-It works on bounds from raw events, and knows nothing of tracking or the controllers.
+Read `cap` first, then `loads`, which says what each axle is known to weigh, and `inventory`, which says
+which axles there are. `witnesses` and `speeds` find out a sensor that lies. `guard` joins them.
 """

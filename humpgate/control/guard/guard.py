@@ -1,21 +1,16 @@
-"""The last word on every stage: none may give more force than the lightest axle that may meet it can bear.
-
-The cap is that of the site's lightest wagon, unless every axle that may be near is accounted for. Then it is
-that of the least load which may be in the retarder before the force can fall.
-"""
+"""The last word on every stage: none may give more force than the lightest axle that may meet it can bear."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from statistics import median_low
+from collections.abc import Sequence
 
 from humpgate.config.site import Site
-from humpgate.control import events
 from humpgate.control.announcements import Announcement
 from humpgate.control.guard import limits
-from humpgate.control.guard.bounded_cut import BoundedCut, Rules
-from humpgate.control.guard.census import Census
-from humpgate.control.guard.proof import BrakingProof
+from humpgate.control.guard.cap import Stretch, ahead_m, cap, empty_axle_t, fall_s, highest_stage, left_m
+from humpgate.control.guard.evidence import Evidence
+from humpgate.control.guard.lists import Lists
+from humpgate.control.guard.loads import Load, Loads, note_outweighed
+from humpgate.control.guard.witnesses import WEIGHER
 from humpgate.control.model.consist import GRAVITY
 from humpgate.control.model.layout import Layout
 from humpgate.control.model.valves import Valve
@@ -23,168 +18,149 @@ from humpgate.control.model.valves import Valve
 Zone = tuple[float, float, int]
 """From and to how many metres further on a retarder is capped, and at which stage."""
 
-_RADAR_WINDOW_S, _LOOK_AGAIN_S, _SAME_CUT_S = 0.19, 0.4, 1.5
+_LOOK_AGAIN_S, _STANDING_MPS = 0.4, 0.15
 _WORTH_RISING_S = 0.4
-_RADAR_DIFFERENCE, _DIFFERENCE_MPS = 0.003, 0.035
-"""Of one speed against another of the same cut."""
-
-
-def empty_axle_t(site: Site) -> float:
-    lightest_t = min(build.tare_t / len(build.axles_m) for build in site.wagon_types.values())
-    return lightest_t * (1 - site.safety.list_margin)
+"""A stage that would have to go again before it has come is not worth giving."""
+_SOONEST_VALVES = 0.75
+"""Of their dead time."""
+_BOUNDS_WIDEN = 1.07
+"""For each metre that is still to go."""
+_SECOND_COUNT_M = 6.0
+"""A wheel sensor so far before the retarders sees an unweighed axle in time."""
 
 
 class Guard:
     def __init__(self, site: Site, name: str, valves: Sequence[Valve]) -> None:
         self._layout = layout = Layout.of(site, name)
-        self._valves = valves
-        weigher, rules = (
-            site.positions[name].weigher,
-            Rules(name, empty_axle_t(site), site.safety.list_margin, layout.widest_coupling_m),
+        self._valves, self._nominal_ratio = valves, site.safety.max_force_ratio
+        self._ratio = self._nominal_ratio
+        """The most nameplate force, as a share of weight, with the present air."""
+        self.evidence = evidence = Evidence(site, name, valves)
+        self._inventory, self._witnesses = evidence.inventory, evidence.witnesses
+        counts_early = any(place_m <= layout.start_m - _SECOND_COUNT_M for place_m in layout.sensors_m)
+        self._loads = Loads(
+            name, empty_axle_t(site), site.safety.list_margin, self._witnesses.fitted, counts_early
         )
-        self.census = Census(layout, rules, weigher.error if weigher else 0.0, site.safety.announcement_ttl_s)
-        self._bearing_t = [
-            limits.bearing_loads_t(retarder, site.safety.max_force_ratio) for retarder in layout.retarders
-        ]
-        self._empty_caps = [self._cap(index, rules.empty_axle_t) for index in range(len(valves))]
-        self._tops = [retarder.top_stage for retarder in layout.retarders]
-        self.is_needed = self._empty_caps != self._tops or weigher is not None
-        """False where the lightest wagon bears every stage. It need then be told nothing."""
-        self._lowest_caps = self._known_caps = self._empty_caps
-        self._samples: list[float] = []
-        self._window_at, self._radar_was_idle, self._weigher_was_silent = 0.0, False, True
+        self._lists = Lists(self._loads, site.safety.announcement_ttl_s)
+        self.queue = self._lists.queue
+        self._found: list[list[Load]] | None = None
+        """For each rolling cut, the loads that cannot bear every stage. None when there is news."""
 
-    def on_pulse(self, event: events.AxlePassed) -> None:
-        if (cut := self.census.on_pulse(event)) is not None:
-            self._read(cut, event.at, event.speed_mps, limits.PULSE_ERROR, limits.PULSE_ERROR)
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._inventory.cuts) or self._inventory.in_doubt or self.evidence.uphill.is_suspected
 
-    def on_radar(self, at: float, speed_mps: float | None) -> None:
-        if speed_mps is None:
-            self._samples, self._radar_was_idle = [], True
-            return
-        if not self._samples:
-            self._window_at = at
-        self._samples.append(speed_mps)
-        if at - self._window_at >= _RADAR_WINDOW_S or self._radar_was_idle:
-            middle = (at + self._window_at) / 2 - self._layout.radar_lag_s
-            cut = self.census.on_radar(middle, was_idle=self._radar_was_idle)
-            if cut is not None and not self._radar_was_idle:
-                self._read(cut, middle, median_low(self._samples), limits.RADAR_ERROR, _RADAR_DIFFERENCE)
-            self._samples, self._radar_was_idle = [], False
+    @property
+    def has_a_standing_cut(self) -> bool:
+        return any(
+            cut.came_at < math.inf and cut.travel.fast_mps < _STANDING_MPS for cut in self._inventory.rolling
+        )
 
-    def hear(self, came_at: float, announcement: Announcement | None, *, doubted: bool) -> None:
+    def note_news(self) -> None:
+        self._found = None
+
+    def on_air(self, share: float) -> None:
+        self._ratio = self._nominal_ratio / max(1.0, share) ** limits.AIR_EXPONENT
+        self.note_news()
+
+    def hear(self, seen_at: float, announcement: Announcement | None, *, doubted: bool) -> None:
         """Anybody may name another list for a cut, or speak against one. That can only lower the cap."""
-        for cut in self.census.cuts:
-            if cut.came_at == came_at or abs(cut.came_at - came_at) < _SAME_CUT_S:
-                self.census.stale |= cut.suggested is not announcement
-                cut.suggested = announcement
-                if doubted and announcement is not None and announcement.id not in cut.doubted:
-                    cut.doubted.add(announcement.id)
-                    self.census.stale = True
-                return
+        self._lists.suggest(self._inventory.cuts, seen_at, announcement, doubted=doubted)
 
     def forget_proofs(self) -> None:
         """The retarders may not have done what the PLC last said."""
-        for cut in self.census.cuts:
-            cut.proof = BrakingProof(len(self._tops))
+        for cut in self._inventory.cuts:
+            cut.proof.forget()
+
+    def review(self, now: float) -> None:
+        was_in_doubt = self._inventory.in_doubt
+        for cut in self.evidence.review(now):
+            self._lists.settle(cut, now)
+        if was_in_doubt and not self._inventory.in_doubt:
+            self.queue.lose_count(now)
+        self._find_loads(now)
+
+    def empty_caps(self) -> tuple[int, ...]:
+        return tuple(
+            [highest_stage(each, self._loads.empty_axle_t, self._ratio) for each in self._layout.retarders]
+        )
 
     def limit(self, stages: Sequence[int], now: float) -> tuple[tuple[int, ...], float]:
         """The stages within range and under their caps, and when to ask again."""
-        allowed, due = (
-            [max(0, min(stage, top)) for stage, top in zip(stages, self._tops, strict=True)],
-            math.inf,
-        )
-        if not self.is_needed or not any(allowed):
-            return tuple(allowed), due
-        self._refresh(now)
-        for index, stage in enumerate(allowed):
-            if stage > self._lowest_caps[index]:
-                for from_m, to_m, cap, speed_mps in self._zones(index, now):
-                    if cap < stage and to_m >= 0:
-                        # A stage that would have to go again before it has come is not worth giving.
-                        if from_m <= speed_mps * _WORTH_RISING_S * (self._valves[index].stage <= cap):
-                            allowed[index] = min(allowed[index], cap)
-                            due = min(due, now + min(_LOOK_AGAIN_S, 0.05 + to_m / max(speed_mps, 0.1)))
-                        else:
-                            due = min(due, now + max(0.005, from_m / (speed_mps + limits.SHUNTING_MPS2)))
-        if not self._weigher_was_silent and any(cut.weighed and not cut.counted for cut in self.census.cuts):
-            due = min(due, self.census.weigher.heard + limits.WEIGHER_SILENT_S + 0.001)
-        if allowed != list(stages):
-            for cut in self.census.cuts:
-                self.census.stale |= len(cut.axles) <= 4 and cut.proof.conclude()
+        if self.evidence.uphill.is_suspected:
+            return (0,) * len(stages), math.inf
+        allowed, due = [], math.inf
+        for index, (valve, wanted) in enumerate(zip(self._valves, stages, strict=True)):
+            retarder, stretches = valve.retarder, self._stretches(index, now) if wanted > 0 else []
+            hard = cap(retarder, stretches, self._ratio, fall_s(retarder))
+            worthwhile = cap(retarder, stretches, self._ratio, fall_s(retarder) + _WORTH_RISING_S)
+            allowed.append(max(0, min(wanted, hard, max(worthwhile, valve.stage))))
+            for each in stretches:
+                if highest_stage(retarder, each.axle_t, self._ratio) < wanted and left_m(retarder, each) >= 0:
+                    due = min(
+                        due,
+                        now
+                        + _seconds_until_change(
+                            ahead_m(retarder, each, fall_s(retarder)),
+                            left_m(retarder, each),
+                            each.fastest_mps,
+                        ),
+                    )
+        if WEIGHER in self._witnesses.fitted and any(allowed):
+            silent_at = self._witnesses.heard[WEIGHER] + limits.SILENT_S
+            due = min(due, silent_at + 0.001) if silent_at >= now else due
         return tuple(allowed), due
 
     def outlook(self, index: int, now: float) -> list[Zone]:
         """For a controller that plans ahead. It is no promise: bounds widen, and more axles come."""
-        if self.is_needed:
-            self._refresh(now)
-        if not self.is_needed or self._lowest_caps[index] == self._tops[index]:
-            return []
-        wider = 1 + 1.5 * limits.RADAR_ERROR
-        return [
-            (start / wider, end * wider, cap) for start, end, cap, _ in self._zones(index, now) if end > 0
-        ]
+        retarder, zones = self._layout.retarders[index], []
+        for each in self._stretches(index, now):
+            stage = highest_stage(retarder, each.axle_t, self._ratio)
+            from_m, to_m = ahead_m(retarder, each, fall_s(retarder)), left_m(retarder, each)
+            is_at_the_weigher = each.front_m == self._layout.weigher_m and from_m > 0
+            if stage < retarder.top_stage and to_m > 0 and not is_at_the_weigher:
+                zones.append((from_m / _BOUNDS_WIDEN, to_m * _BOUNDS_WIDEN, stage))
+        return zones
 
-    def _refresh(self, now: float) -> None:
-        census = self.census
-        silent = census.weigher.is_silent(now)
-        if census.stale or silent != self._weigher_was_silent:
-            self._weigher_was_silent = silent
-            census.find_loads(now)
-            lightest_t = min([load.axle_t for cut in census.cuts for load in cut.loads], default=math.inf)
-            self._known_caps = [self._cap(index, lightest_t) for index in range(len(self._tops))]
-        known = self._known_caps
-        self._lowest_caps = known if census.accounts_for_all else list(map(min, known, self._empty_caps))
-
-    def _zones(self, index: int, now: float) -> Iterator[tuple[float, float, int, float]]:
-        """As `Zone`, with the highest speed at which it comes."""
-        retarder = self._layout.retarders[index]
-        if not self.census.accounts_for_all:
-            yield -math.inf, math.inf, self._empty_caps[index], 0.0
-        for cut in self.census.cuts:
-            (least_m, most_m), fast_mps = cut.travel.since_reading(now), cut.travel.fastest(now + 1)
-            near_m = retarder.start_m - limits.CLEARANCE_M - most_m - fast_mps * limits.fall_s(retarder)
+    def _stretches(self, index: int, now: float) -> list[Stretch]:
+        rolling, empty_t = self._inventory.rolling, self._loads.empty_axle_t
+        if WEIGHER in self._witnesses.fitted and now - self._witnesses.heard[WEIGHER] > limits.SILENT_S:
+            self.evidence.note_absences(now)
+            self.note_news()
+        found = self._find_loads(now) if self._found is None else self._found
+        stretches = []
+        if self._inventory.in_doubt or not rolling:
+            stretches.append(Stretch(-math.inf, math.inf, empty_t, 0.0))
+        for cut, loads in zip(rolling, found, strict=True):
+            most_m, fastest_mps = cut.travel.since_reading(now)[1], cut.travel.fastest(now + 1)
             # A higher stage reaches the valves only after the dead time.
-            left_m = cut.travel.since_reading(now + retarder.dead_s / 2)[0]
-            far_m, proven_t = (
-                retarder.end_m + limits.CLEARANCE_M - min(left_m, least_m + 1),
-                cut.proven_axle_t(index),
-            )
-            for mark, front_m, rear_m, axle_t, weighed in cut.loads:
-                cap = self._cap(index, axle_t if weighed else max(axle_t, proven_t))
-                if cap < retarder.top_stage:
-                    yield near_m - mark.most_m + front_m, far_m - mark.least_m + rear_m, cap, fast_mps
-
-    def _cap(self, index: int, axle_t: float) -> int:
-        return bisect_right(self._bearing_t[index], axle_t)
-
-    def _read(self, cut: BoundedCut, at: float, speed_mps: float, error: float, difference: float) -> None:
-        travel, layout, before = cut.travel, self._layout, cut.travel.at
-        proving = not cut.weighed and len(cut.axles) <= 4 and self._lowest_caps != self._tops and at > before
-        if len(self.census.cuts) > 1:  # another may push it
-            cut.proof, proving = BrakingProof(len(self._tops)), False
-        if not proving:
-            travel.read(at, speed_mps, error)
-            return
-        # The axles that were in each retarder for certain, from the last reading to this one.
-        only = cut.lists[0] if len(cut.lists) == 1 and not cut.axles else None
-        axles = [(axle.mark, 0.0) for axle in cut.axles]
-        axles += [(cut.head, behind_m) for behind_m in (only.consist.axles_m if only else ())]
-        rears_m = [mark.least_m - behind_m for mark, behind_m in axles]
-        travel.read(at, speed_mps, error)
-        places = [
-            (rear_m, mark.most_m - behind_m) for rear_m, (mark, behind_m) in zip(rears_m, axles, strict=True)
-        ]
-        impulses = [
-            valve.least_force_kn(before, at) * (at - before) * inside
-            if inside and travel.slow_mps > 0
-            else 0.0
-            for valve in self._valves
-            for inside in [
-                sum([valve.retarder.start_m <= a and b <= valve.retarder.end_m for a, b in places])
+            least_m = cut.travel.since_reading(now + self._layout.retarders[index].dead_s * _SOONEST_VALVES)[
+                0
             ]
-        ]
-        steepest = layout.steepest(cut.head.least_m - 2 * limits.WAGON_M, cut.head.most_m)
-        cut.proof.add(
-            speed_mps, _DIFFERENCE_MPS + difference * speed_mps, GRAVITY * steepest * (at - before), impulses
-        )
+            proven_t = self._loads.proven_axle_t(cut, index)
+            for mark, front_m, rear_m, axle_t in loads:
+                rear, front = mark.least_m + least_m - rear_m, mark.most_m + most_m - front_m
+                stretches.append(Stretch(rear, front, max(axle_t, proven_t), fastest_mps))
+            if WEIGHER in self._witnesses.fitted and not cut.is_counted and cut.travel.readings:
+                # The next axle to reach the weigher may be an empty's.
+                stretches.append(Stretch(-math.inf, self._layout.weigher_m or 0.0, empty_t, fastest_mps))
+        return stretches
+
+    def _find_loads(self, now: float) -> list[list[Load]]:
+        self._lists.share_out(self._inventory.cuts, now)
+        rolling, retarders = self._inventory.rolling, self._layout.retarders
+        self._found = [[] for _ in rolling]
+        if self._loads.has_weigher or self.empty_caps() != tuple([each.top_stage for each in retarders]):
+            enough_t = max(each.forces_kn[-1] for each in retarders) / (self._ratio * GRAVITY)
+            for cut, found in zip(rolling, self._found, strict=True):
+                cut.is_disputed = self._loads.is_disputed(cut)
+                if cut.is_disputed and cut.proof.conclude():
+                    note_outweighed(cut)
+                found += [each for each in self._loads.of(cut) if each.axle_t < enough_t]
+        return self._found
+
+
+def _seconds_until_change(until_in_m: float, until_out_m: float, fastest_mps: float) -> float:
+    if until_in_m > 0:
+        return min(_LOOK_AGAIN_S, max(0.005, until_in_m / (fastest_mps + limits.SHUNTING_MPS2)))
+    return min(_LOOK_AGAIN_S, 0.05 + until_out_m / max(fastest_mps, 0.1))

@@ -1,5 +1,6 @@
-"""The stretch of track in which an axle can be, from raw speeds and the limits of acceleration."""
+"""The stretch of track in which an axle can be, from bounds on speed and the limits of acceleration."""
 
+import math
 from dataclasses import dataclass
 
 from humpgate.control.guard import limits
@@ -24,8 +25,8 @@ class Travel:
         self.at = at
         self.slow_mps, self.fast_mps = -limits.BACKWARDS_MPS, limits.FASTEST_MPS
         self.readings = 0
-        self._gravity_mps2 = gravity_mps2
-        self._latest_fast_mps = 0.0
+        self.gravity_mps2 = gravity_mps2
+        self._latest_mps = (math.inf, -math.inf)
         self._marks: list[Mark] = []
 
     def mark(self, at: float, from_m: float, to_m: float) -> Mark:
@@ -33,15 +34,19 @@ class Travel:
         self._locate(mark)
         return mark
 
-    def read(self, at: float, speed_mps: float, error: float) -> None:
-        """One wild reading can only widen the bounds, since each must agree with the one before."""
+    def place(self, mark: Mark, now: float) -> tuple[float, float]:
+        least_m, most_m = self.since_reading(now)
+        return mark.least_m + least_m, mark.most_m + most_m
+
+    def read(self, at: float, slow_mps: float, fast_mps: float) -> None:
+        """One wild reading can only widen the bounds, since the one before it counts too."""
         before, elapsed_s = self.at, at - self.at
         if elapsed_s <= 0 and self.readings:
             return
-        error_mps = limits.SPEED_ERROR_MPS + error * abs(speed_mps)
-        self.slow_mps = min(speed_mps - error_mps, self.fastest(at))
-        self.fast_mps = max(speed_mps + error_mps, self._latest_fast_mps)
-        self.at, self._latest_fast_mps, self.readings = at, speed_mps + error_mps, self.readings + 1
+        self.slow_mps = min(slow_mps, self._latest_mps[0] + self.gravity_mps2 * abs(elapsed_s))
+        self.fast_mps = max(min(fast_mps, self.fastest(at)), slow_mps, self._latest_mps[1])
+        self._latest_mps = slow_mps, min(fast_mps, self.fast_mps)
+        self.at, self.readings = at, self.readings + 1
         least_m, most_m = self._least_before(elapsed_s), self._most(elapsed_s)
         for mark in self._marks:
             if mark.at >= before or self.readings == 1:
@@ -59,13 +64,12 @@ class Travel:
     def fastest(self, now: float) -> float:
         elapsed_s = abs(now - self.at)
         pushed_mps = min(limits.SHUNTING_MPS, self.fast_mps + limits.SHUNTING_MPS2 * elapsed_s)
-        return max(pushed_mps, self.fast_mps + self._gravity_mps2 * elapsed_s)
+        return max(pushed_mps, self.fast_mps + self.gravity_mps2 * elapsed_s)
 
-    def in_step(self, at: float, speed_mps: float) -> bool:
+    def could_reach(self, at: float, slow_mps: float, fast_mps: float) -> bool:
+        """Whether this cut can have a speed between these by then."""
         slowest_mps = self.slow_mps - limits.HARDEST_MPS2 * abs(at - self.at)
-        return slowest_mps <= speed_mps * (1 + limits.PULSE_ERROR) and speed_mps * (
-            1 - limits.PULSE_ERROR
-        ) <= self.fastest(at)
+        return slowest_mps <= fast_mps and slow_mps <= self.fastest(at)
 
     def _locate(self, mark: Mark) -> None:
         least_m, most_m = self.since_reading(mark.at)
@@ -78,8 +82,8 @@ class Travel:
 
     def _least_before(self, elapsed_s: float) -> float:
         """Up to the reading: no cut gains speed faster than gravity or a shunter gives it."""
-        rolling_s = min(elapsed_s, max(0.0, self.slow_mps - limits.SHUNTING_MPS) / self._gravity_mps2)
-        then_mps = self.slow_mps - self._gravity_mps2 * rolling_s
+        rolling_s = min(elapsed_s, max(0.0, self.slow_mps - limits.SHUNTING_MPS) / self.gravity_mps2)
+        then_mps = self.slow_mps - self.gravity_mps2 * rolling_s
         pushed_m = _slowing(then_mps, limits.SHUNTING_MPS2, elapsed_s - rolling_s)
         return (self.slow_mps + then_mps) / 2 * rolling_s + pushed_m
 

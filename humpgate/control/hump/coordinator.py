@@ -87,8 +87,7 @@ class Coordinator:
                 self.planning.weather = self.planning.weather.changed(wind, temperature)
                 self._out.append(Reply(event.id, True))
             case HoldWanted():
-                words = f"held by {event.by or 'the operator'}: {event.reason}".removesuffix(": ")
-                self.operator_hold = words if event.held else ""
+                self.operator_hold = event.words
                 self._out.append(Reply(event.id, True))
             case FreeLengthReported():
                 error = next(track_problems(self._hump, event.track), None) or self._length_problem(event)

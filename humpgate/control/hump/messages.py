@@ -65,6 +65,11 @@ class HoldWanted(Commanded):
     held: bool
     reason: str = ""
 
+    @property
+    def words(self) -> str:
+        """Empty when it ends the hold."""
+        return f"held by {self.by or 'the operator'}: {self.reason}".removesuffix(": ") if self.held else ""
+
 
 @dataclass(frozen=True, slots=True)
 class PlannedCut:

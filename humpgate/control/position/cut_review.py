@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from humpgate.control.context import Context
 from humpgate.control.decisions import CutWeighed, Decision, Learned
+from humpgate.control.guard.witnesses import WEIGHER
 from humpgate.control.learning.storage import dumps
 from humpgate.control.position.cut_alarms import CutAlarms
 from humpgate.control.position.results import learn_from, result_of, result_of_pickup
@@ -16,8 +17,9 @@ from humpgate.control.tracking.life_cycle import LIFE
 from humpgate.control.tracking.naming import is_too_light
 from humpgate.control.tracking.progress import observe
 from humpgate.control.tracking.tracker import Tracker
-from humpgate.control.tracking.weighing import is_weighed, weighed_consist
+from humpgate.control.tracking.weighing import is_weighed, misweighing, weighed_consist
 
+_SURE_TO_LEAVE_M = 1.0
 _PULSE_DELAY_S = 0.3
 """A pulse this much older than the unit's latest news is not going to come."""
 
@@ -33,7 +35,8 @@ class CutReview:
     out: list[Decision]
 
     def review(self, now: float, *, obeyed: bool) -> None:
-        tracker, naming, weigher = self.tracker, self.tracker.naming, self.context.guard.census.weigher
+        tracker, naming = self.tracker, self.tracker.naming
+        self._take_complaints()
         for cut in list(tracker.cuts):
             if cut in tracker.cuts:
                 self._review_cut(cut, now, obeyed=obeyed)
@@ -44,14 +47,19 @@ class CutReview:
         if not naming.cuts and not tracker.unknown_occupancy:
             naming.queue.forget_removed()
         naming.review()
-        if weigher.complaint:
-            self.alarms.on_weigher_complaint(weigher.complaint)
-            weigher.complaint = ""
+        self._take_complaints()
         self.alarms.review(tracker.cuts, now)
 
     def give_up_stopped_cuts(self) -> None:
         for cut in [cut for cut in self.tracker.cuts if cut.phase == "stopped"]:
             self.tracker.drop(cut)
+
+    def _take_complaints(self) -> None:
+        complaints = self.context.guard.evidence.witnesses.complaints
+        while complaints:
+            self.alarms.on_complaint(complaints.pop(0))
+            for cut in self.tracker.cuts:
+                cut.is_misreported = True
 
     def _review_cut(self, cut: Cut, now: float, *, obeyed: bool) -> None:
         if not cut.reported:
@@ -64,7 +72,10 @@ class CutReview:
             self.tracker.weighings.give_to(cut)
             if cut.tail_seen and not cut.weights_told:
                 self._tell_weights(cut)
-            self.context.guard.hear(cut.came_at, cut.announcement, doubted=is_too_light(cut))
+            self.context.guard.hear(cut.seen_at, cut.announcement, doubted=is_too_light(cut))
+            if not cut.force_unknown and obeyed and (why := misweighing(cut)) and not cut.accuses_weigher:
+                cut.accuses_weigher = True
+                self.context.guard.evidence.accuse(WEIGHER, why)
         self.steering.braking_of(cut).commanded &= obeyed or cut.entered is None or cut.left_at is not None
         # A cut may pass through several phases at once, as when it leaves where no sensor can see it again.
         while (sign := observe(cut, self.tracker, now)) in LIFE[cut.phase] and sign is not None:
@@ -94,6 +105,8 @@ class CutReview:
         cut.catch_up()
         if cut.phase == "stopped" and cut.outcome == "exited":
             cut.outcome = "stalled"
+        if cut.outcome == "exited" and not self._was_seen_to_leave(cut):
+            cut.outcome = "lost"
         if not cut.weights_told:
             self._tell_weights(cut)
         braking = self.steering.braking_of(cut)
@@ -101,7 +114,7 @@ class CutReview:
         self.out.append(result)
         self.alarms.on_result(cut, result)
         learned = learn_from(cut, braking, result, timed=self.retarders.obeys_us)
-        if cut.outcome == "exited":
+        if cut.outcome == "exited" and not cut.is_misreported:
             self.sensors.note_cut(cut)
             if cut.is_vouched_for and wagons.is_as_listed(cut):  # otherwise its mass is a guess
                 self.retarders.note_cut(result)
@@ -111,6 +124,12 @@ class CutReview:
                 cut.announcement.grip = self.context.name, cut.grip.ratio
         if learned:
             self.out.append(Learned(self.context.name, dumps(self.context.learning)))
+
+    def _was_seen_to_leave(self, cut: Cut) -> bool:
+        """Not if the track circuit is away, and the sensors went away under it."""
+        measured_to_the_end = cut.fusion.measured_x > cut.exit_m - _SURE_TO_LEAVE_M
+        was_watched = self.sensors.radar_fresh or (self.sensors.ds2_fresh and not cut.pulses_lost)
+        return self.tracker.occupied is not None or measured_to_the_end or bool(was_watched)
 
     def _report_pickup(self, now: float) -> None:
         pickup, found_at = self.steering.pickup, self.tracker.found_at

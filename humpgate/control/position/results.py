@@ -100,7 +100,8 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
     `timed`: the stages were our own commands. A report of the valves comes with a delay of its own.
     """
     strays = sum(pulse.axle is None for pulse in cut.pulses)
-    if cut.outcome != "exited" or not was_measured(cut) or cut.astray or cut.final_covariance is None:
+    understood = cut.outcome == "exited" and was_measured(cut) and not (cut.astray or cut.is_misreported)
+    if not understood or cut.final_covariance is None:
         return False
     learning, estimator, covariance = cut.context.learning, cut.estimator, cut.final_covariance
     state, residuals, odd = estimator.state, cut.fusion.residuals, estimator.oddities.chances
@@ -111,7 +112,7 @@ def learn_from(cut: Cut, braking: Braking, result: CutResult, *, timed: bool) ->
     )
     unjudged = [] if timed and braking.commanded else [*learning.parameters.timings]
     if braking.stage_changes > _STEADY_CHANGES:  # the valves' errors would pass for the radar's
-        unjudged += learning.parameters.angles
+        unjudged += [*learning.parameters.angles, learning.parameters.radar_scale]
     if learning.consider(estimator.mean, covariance, estimator.angle_lean, fitted=fitted, but=unjudged):
         pull = learning.parameters.pull
         for name, own, others, usual, counts in (

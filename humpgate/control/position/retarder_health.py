@@ -93,8 +93,15 @@ class RetarderHealth:
         return due
 
     def retry_valves(self, now: float) -> None:
-        self._stuck = [False] * len(self._stuck)
-        self._differs_since = [now] * len(self._stuck)
+        """Those that stand where they should may have been mended. The next command will show."""
+        differing = [
+            actual not in (None, wanted) and wanted is not None
+            for actual, wanted in zip(self.actual, self._commanded, strict=True)
+        ]
+        self._stuck = [stuck and differs for stuck, differs in zip(self._stuck, differing, strict=True)]
+        for valve, stage, stuck in zip(self._context.valves, self._commanded, self._stuck, strict=True):
+            if stage is not None and not stuck:
+                valve.order(stage, now)
         self._refresh(now)
 
     def note_cut(self, result: CutResult) -> None:

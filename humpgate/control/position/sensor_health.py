@@ -4,6 +4,7 @@ import math
 
 from humpgate.control.alarms import AlarmBoard
 from humpgate.control.context import Context
+from humpgate.control.events import SensorName
 from humpgate.control.learning.account import drifts
 from humpgate.control.tracking.cut import Cut
 from humpgate.control.tracking.measurements import Speed
@@ -12,6 +13,12 @@ FRESH_S = 0.85
 """A unit speaks at least twice a second, and the permit must drop within one."""
 _START_UP_GRACE_S = 5.0
 _SILENT_CUTS = 3
+_ALARMS_OF = {
+    "weigher": ("weigher-lost", "weigher-failing"),
+    "radar": ("radar-lost", "sensor-disagrees"),
+    "ds2": ("ds2-lost", "sensor-disagrees"),
+    "track-circuit": ("track-circuit-failing",),
+}
 
 
 class SensorHealth:
@@ -23,6 +30,7 @@ class SensorHealth:
         self._radar_fresh_s = max(FRESH_S, 2.5 * radar.period_ms / 1000) if radar else 0.0
         self.ds2_heard = self.radar_heard = self.weigher_heard = -math.inf
         self.self_test_faults: tuple[int, ...] = ()
+        self.weigher_fails_self_test = False
         self.ds2_fresh = False if context.config.ds2 else None
         self.radar_fresh = False if radar else None
         self.weigher_fresh = False if context.config.weigher else None
@@ -44,7 +52,8 @@ class SensorHealth:
         if self.radar_fresh is not None:
             self.radar_fresh = self._judge("radar-lost", self.radar_heard, self._radar_fresh_s, now)
         if self.weigher_fresh is not None:
-            self.weigher_fresh = self._judge("weigher-lost", self.weigher_heard, FRESH_S, now)
+            heard = now - FRESH_S - 1 if self.weigher_fails_self_test else self.weigher_heard
+            self.weigher_fresh = self._judge("weigher-lost", heard, FRESH_S, now)
         return self._due
 
     def _judge(self, alarm: str, heard: float, fresh_s: float, now: float) -> bool:
@@ -55,6 +64,15 @@ class SensorHealth:
         )
         return fresh
 
+    def leave_out(self, out: set[SensorName]) -> None:
+        """These are out of service, and their alarms end. The others are judged at the next review."""
+        config = self._context.config
+        self.ds2_fresh = bool(self.ds2_fresh) if config.ds2 and "ds2" not in out else None
+        self.radar_fresh = bool(self.radar_fresh) if config.radar and "radar" not in out else None
+        self.weigher_fresh = bool(self.weigher_fresh) if config.weigher and "weigher" not in out else None
+        for kind in (kind for sensor in sorted(out) for kind in _ALARMS_OF[sensor]):
+            self._alarms.update(kind, self._context.name, False)
+
     def note_self_test(self, faults: tuple[int, ...]) -> None:
         if faults != self.self_test_faults:
             self.self_test_faults = faults
@@ -62,7 +80,7 @@ class SensorHealth:
 
     def note_cut(self, cut: Cut) -> None:
         """Count the sensors that missed most of the axles of a cut that has left."""
-        if not cut.pulses_lost:
+        if not cut.pulses_lost and self.ds2_fresh is not None:
             for sensor, sensor_m in zip(self._sensors, self._context.layout.sensors_m, strict=True):
                 due = sum(sensor_m + axle < cut.exit_m for axle in cut.consist.axles_m)
                 seen = sum(pulse.gate + 1 == int(sensor) for pulse in cut.pulses)

@@ -22,6 +22,7 @@ class StateReports:
         self,
         mode: Mode,
         held_by: tuple[str, ...],
+        held: str,
         stages: tuple[int, ...],
         cuts: list[Cut],
         queued: int,
@@ -32,7 +33,7 @@ class StateReports:
         cut = next((cut for cut in rolling if cut.confirmed or len(cut.measurements) > 1), None)
         cut_id, target_mps = (cut.id, cut.target_mps) if cut else (None, None)
         ds2, radar, weigher = self._sensors.ds2_fresh, self._sensors.radar_fresh, self._sensors.weigher_fresh
-        facts = (mode, permit, stages, cut_id, target_mps, ds2, radar, queued, weigher, held_by)
+        facts = (mode, permit, stages, cut_id, target_mps, ds2, radar, queued, weigher, held_by, held)
         if permit != self._permit:
             self._permit = permit
             self._out.append(PermitWanted(self._position, permit))

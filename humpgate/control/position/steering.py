@@ -81,6 +81,13 @@ class Steering:
             self._become(stages, [None] * len(stages), now), math.inf if stage is None else now + _HOLD_S
         )
 
+    def safe_stages(self) -> tuple[int, ...]:
+        """For the PLC to find on the return from manual mode, whatever has come in meanwhile."""
+        guard, retarders = self._context.guard, self._context.layout.retarders
+        if guard.evidence.uphill.is_suspected:
+            return self._released
+        return tuple(map(min, [retarder.fallback_stage for retarder in retarders], guard.empty_caps()))
+
     def _become(self, wanted: list[int], owners: list[Cut | None], now: float) -> float:
         stages, due = self._context.guard.limit(wanted, now) if any(wanted) else (self._released, math.inf)
         if stages != self.stages:

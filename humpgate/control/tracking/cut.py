@@ -51,6 +51,9 @@ class Cut:
         """Its unit was away for a while, so a missing pulse proves nothing."""
         self.force_unknown = False
         """The PLC stopped under it, so weak braking says nothing of the cut."""
+        self.is_misreported = False
+        """A sensor was found to lie while it rolled, so nothing is to be learned from it."""
+        self.accuses_weigher = False
         self.tail_seen = False
         self.least_wagons = 1
         self.entry_head_m: float | None = None

@@ -11,6 +11,8 @@ from humpgate.control.tracking.cut import Cut
 
 _WEIGHED_AHEAD_S, _WITHIN_M = 20.0, 1.5
 _WORTH_REWEIGHING = 0.15
+_FAR_OFF, _SAME_ERROR = 0.45, 0.3
+"""Logarithms of a weighed mass over the listed one. A false weigher is as wrong for every wagon."""
 
 
 class Weighings:
@@ -71,6 +73,19 @@ def load_errors(cut: Cut, listed: Consist) -> list[float]:
     """For each weighed wagon, the logarithm of its axle load over the listed one."""
     pairs = zip(_by_wagon(cut), listed.vehicles, strict=False) if cut.loads_t else ()
     return [math.log(median(loads_t) * len(v.build.axles_m) / v.mass_t) for loads_t, v in pairs if loads_t]
+
+
+def misweighing(cut: Cut) -> str | None:
+    """What is wrong with the weigher, if the list and the braking agree against it."""
+    if cut.announcement is None or not (cut.tail_seen and cut.grip.measured and any(cut.loads_t)):
+        return None
+    errors = load_errors(cut, cut.expected)
+    if len(errors) != len(cut.expected.vehicles) or max(errors) - min(errors) > _SAME_ERROR:
+        return None
+    error, braked = median(errors), math.log(cut.consist.inertia_t / cut.grip.ratio / cut.expected.inertia_t)
+    if abs(error) < _FAR_OFF or abs(braked) + cut.grip.doubt > abs(error) / 2:
+        return None
+    return f"it read {math.exp(error):.0%} of the mass that the list and the braking show"
 
 
 def _by_wagon(cut: Cut) -> list[list[float]]:

@@ -9,11 +9,12 @@ from typing import Generic, NamedTuple, TypeVar
 import structlog
 
 from humpgate.config.equipment.sensors import SensorUnit
-from humpgate.control.events import Event
+from humpgate.control.events import Event, Trouble
 from humpgate.drivers.reconnect import REMINDER_S
 from humpgate.drivers.sensing.blocks import BlockReader
 from humpgate.drivers.sensing.frames import Decoder
 from humpgate.drivers.sensing.payloads import MessageReader
+from humpgate.drivers.sensing.senders import Senders
 from humpgate.drivers.sensing.values import BadData, Values
 
 # A sample or a sign of life that is older than this says nothing about the present.
@@ -83,6 +84,7 @@ class Source(ABC):
         self._decoder = Decoder(settings)
         self._blocks = BlockReader(settings)
         self._messages = MessageReader(settings)
+        self._senders = Senders()
         self._second_ends = -math.inf
         self._allowance = 0
         self._warned_at = -math.inf
@@ -104,6 +106,7 @@ class Source(ABC):
             return
         for values in readings:
             try:
+                self._check_sender(values, arrived)
                 self._on_message(values, arrived)
             except BadData as refusal:
                 self._refuse(refusal)
@@ -125,6 +128,15 @@ class Source(ABC):
 
     @abstractmethod
     def _on_message(self, values: Values, arrived: float) -> None: ...
+
+    def _check_sender(self, values: Values, now: float) -> None:
+        if "boot" not in values:
+            return
+        were_two, is_admitted = self._senders.are_two, self._senders.admits(values["boot"], now)
+        if self._senders.are_two != were_two:
+            self._emit(Trouble(now, "sensor-doubled", not were_two, self._position, self._kind))
+        if not is_admitted:
+            raise BadData("other_unit", "a second unit sends on this topic")
 
     def _refuse(self, refusal: BadData) -> None:
         self._counters[refusal.counter] += 1

@@ -100,7 +100,7 @@ async def _show(
         password = site.operators["demo"].password.read()
         view.say(f"To act there and to inject faults, log in as demo with the password {password}")
         if site.hump is None:
-            view.say("To load, hold and end trains too: humpgate demo --site hump")
+            view.say("To load and end trains too: humpgate demo --site hump")
         else:
             view.say(f"A cut list to load: {site_file.with_name('cuts.csv')}")
         view.say(f"In another terminal: humpgate status {shlex.quote(str(site_file))}")

@@ -2,16 +2,24 @@
 
 import time
 from abc import abstractmethod
-from datetime import UTC, datetime
-from typing import Annotated, ClassVar
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, ClassVar, Self
 
-from pydantic import AfterValidator, AwareDatetime, Field
+from pydantic import AfterValidator, AwareDatetime, Field, model_validator
 
 from humpgate.config.base import Section, Speed, defined_in
 from humpgate.config.files.cutlist import MAX_CUTS, MAX_WAGONS_PER_TRAIN, ListedCut
 from humpgate.config.hump import Headwind, Temperature
 from humpgate.config.stock import MAX_WAGONS_PER_CUT, Wagon
-from humpgate.control.events import AlarmAcknowledged, AlarmShelved, Commanded, CutAnnounced, CutWithdrawn
+from humpgate.control.events import (
+    AlarmAcknowledged,
+    AlarmShelved,
+    Commanded,
+    CutAnnounced,
+    CutWithdrawn,
+    SensorName,
+    SensorTakenOut,
+)
 from humpgate.control.hump.messages import (
     FreeLengthReported,
     HoldWanted,
@@ -23,6 +31,7 @@ from humpgate.control.hump.messages import (
 MAX_ID_LENGTH = 128
 MAX_SHELF_MINUTES = 720
 """A shift, so that a shelved alarm is not forgotten."""
+MAX_OUT_OF_SERVICE_MINUTES = 7 * 24 * 60
 
 
 def _is_printable(text: str) -> str:
@@ -107,6 +116,32 @@ class ShelveAlarm(Command):
         return AlarmShelved(t, self.id, self.alarm, t + 60 * self.minutes, self.reason, by=self.by or "")
 
 
+class TakeOutOfService(Command):
+    """Lets a position run as one without a sensor, for a time."""
+
+    by: Annotated[Words, Field(min_length=1)]
+    """Who answers for it."""
+    position: Annotated[str, defined_in("positions")]
+    """A key of `positions`."""
+    sensor: SensorName
+    """`ds2` stands for all of the position's wheel sensors."""
+    minutes: float = Field(ge=0, le=MAX_OUT_OF_SERVICE_MINUTES)
+    """0 puts it back in service."""
+    reason: Words = ""
+    """Shown for as long as it lasts. Needed unless `minutes` is 0."""
+
+    @model_validator(mode="after")
+    def _has_a_reason(self) -> Self:
+        if self.minutes and not self.reason.strip():
+            raise ValueError("give a reason, so that the next shift knows why the sensor is out of service")
+        return self
+
+    def event(self, t: float) -> Commanded:
+        end = f"{datetime.now(UTC) + timedelta(minutes=self.minutes):%Y-%m-%d %H:%M} UTC"
+        until = t + 60 * self.minutes
+        return SensorTakenOut(t, self.id, self.position, self.sensor, until, self.reason, end, by=self.by)
+
+
 class HumpCommand(Command):
     """Only a site with a hump takes it."""
 
@@ -125,8 +160,8 @@ class ListTrain(HumpCommand):
         return TrainListed(t, self.id, self.cuts, self.head_m, by=self.by or "")
 
 
-class HoldHump(HumpCommand):
-    """Stops the train and drops the first position's permit. Cuts that roll are still braked."""
+class HoldHump(Command):
+    """Stops the train and drops the first position's permit; with no hump, every permit. Braking goes on."""
 
     reason: Words = ""
     """Shown for as long as the hold lasts."""
@@ -135,7 +170,7 @@ class HoldHump(HumpCommand):
         return HoldWanted(t, self.id, True, self.reason, by=self.by or "")
 
 
-class ResumeHump(HumpCommand):
+class ResumeHump(Command):
     """Ends the operator's hold. Any other reason to stand still remains."""
 
     def event(self, t: float) -> Commanded:

@@ -75,6 +75,7 @@ COMMANDS: dict[str, type[commands.Command]] = {
     "cmd/withdraw": commands.WithdrawCut,
     "cmd/ack": commands.AcknowledgeAlarm,
     "cmd/shelve": commands.ShelveAlarm,
+    "cmd/out-of-service": commands.TakeOutOfService,
     "cmd/hold": commands.HoldHump,
     "cmd/resume": commands.ResumeHump,
     "cmd/train": commands.ListTrain,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from humpgate.config.site import Site
 from humpgate.config.stock import Wagon
 from humpgate.control.decisions import CutResult, Decision, PositionState, Reply
-from humpgate.control.events import AlarmShelved, Commanded, CutAnnounced, CutWithdrawn, Event
+from humpgate.control.events import AlarmShelved, Commanded, CutAnnounced, CutWithdrawn, Event, SensorTakenOut
 from humpgate.control.hump.messages import HoldWanted, TrackBlocked, WeatherReported
 from humpgate.service.continuity.train_record import TrainRecord
 
@@ -21,6 +21,7 @@ LASTING: dict[type[Commanded], Callable[[Any], object]] = {
     HoldWanted: lambda event: None,
     TrackBlocked: lambda event: event.track,
     AlarmShelved: lambda event: event.alarm,
+    SensorTakenOut: lambda event: (event.position, event.sensor),
 }
 # The field that such a command has false when it only lifts an earlier one.
 _SWITCHES: dict[type[Commanded], str] = {HoldWanted: "held", TrackBlocked: "blocked"}
@@ -77,6 +78,7 @@ class CommandsInForce:
             undoing += [CutWithdrawn(t, cut, (position,)) for cut, _ in others if cut is not None]
         for event in self._levels.values():
             lifted: dict[str, Any] = {_SWITCHES[kind]: False for kind in _SWITCHES if type(event) is kind}
+            lifted |= {"until": t} if isinstance(event, SensorTakenOut) else {}
             undoing += [replace(event, t=t, **lifted)] if lifted else []
         self._levels.clear()
         return [replace(event, restored=True) for event in undoing]
@@ -92,7 +94,7 @@ class CommandsInForce:
         levels = [
             (kind.__name__, key, event.id)  # type: ignore[attr-defined]
             for (kind, key), event in self._levels.items()
-            if getattr(event, _SWITCHES.get(type(event), ""), True) and not isinstance(event, AlarmShelved)
+            if getattr(event, _SWITCHES.get(type(event), ""), True) and not hasattr(event, "until")
         ]
         return f"{zlib.crc32(repr((queues, levels, self.train.checksum(), more)).encode()):08x}"
 

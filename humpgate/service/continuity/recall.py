@@ -9,10 +9,10 @@ import structlog
 
 from humpgate.config.site import Site
 from humpgate.control import events
-from humpgate.control.alarms import ALARMS
 from humpgate.control.decisions import AlarmChanged, Decision, Learned, Reply
 from humpgate.control.events import Event
 from humpgate.control.hump.messages import FreeLengthReported, TrackBlocked, TrainListed
+from humpgate.control.permit import holds_its_subject
 from humpgate.control.position.cut_alarms import EVENT_KINDS
 from humpgate.service.continuity.in_force import CommandsInForce
 from humpgate.service.continuity.memory import Memory
@@ -58,9 +58,7 @@ class Recall:
 
     def checksum(self) -> str:
         """The same in two gateways that would go on alike."""
-        holding = [
-            a.id for a in self._alarms.values() if a.kind in _PAST_KINDS and ALARMS[a.kind].drops_permit
-        ]
+        holding = [a.id for a in self._alarms.values() if a.kind in _PAST_KINDS and holds_its_subject(a.kind)]
         return self.in_force.checksum(*sorted(holding), *sorted(self.settling.unfit))
 
     def use(self, t: float, site: Site) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from humpgate.config.checks.findings import Finding
 from humpgate.config.site import Site
 from humpgate.config.stock import MAX_AXLE_LOAD_T, NOMINAL_AIR_MPA
-from humpgate.control.guard.limits import highest_stage
+from humpgate.control.guard.cap import highest_stage
 from humpgate.control.model.consist import Consist, vehicles_of
 from humpgate.control.model.layout import Layout, RetarderLayout
 from humpgate.tools.check.weighing import empty_cap, lightest_type

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from humpgate.config.checks.findings import Finding
 from humpgate.config.site import Site
 from humpgate.control.guard import limits
-from humpgate.control.guard.guard import empty_axle_t
+from humpgate.control.guard.cap import empty_axle_t, fall_s, highest_stage
 from humpgate.control.model.layout import Layout, RetarderLayout
 
 _TYPICAL_ENTRY_MPS, _TYPICAL_SIGMA_MPS, _FAST_SIGMAS = 5.8, 0.3, 3
@@ -19,7 +19,7 @@ def lightest_type(site: Site) -> str:
 
 def empty_cap(site: Site, retarder: RetarderLayout) -> int:
     """The highest stage that the guard gives the site's lightest wagon."""
-    return limits.highest_stage(retarder, empty_axle_t(site), site.safety.max_force_ratio)
+    return highest_stage(retarder, empty_axle_t(site), site.safety.max_force_ratio)
 
 
 def weighing_findings(site: Site) -> Iterator[Finding]:
@@ -31,7 +31,7 @@ def weighing_findings(site: Site) -> Iterator[Finding]:
         key, traffic = f"positions.{name}.weigher", position.traffic
         sigma_mps = _TYPICAL_SIGMA_MPS if traffic.entry_sigma_mps is None else traffic.entry_sigma_mps
         fast_mps = (traffic.entry_mps or _TYPICAL_ENTRY_MPS) + _FAST_SIGMAS * sigma_mps
-        latest_m = _latest_place_m(capped, fast_mps, limits.WEIGHER_SILENT_S)
+        latest_m = _latest_place_m(capped, fast_mps, limits.SILENT_S)
         if position.weigher is None and not _is_weighed_above(site, name):
             yield Finding.warning(
                 key,
@@ -51,7 +51,7 @@ def weighing_findings(site: Site) -> Iterator[Finding]:
 
 
 def _latest_place_m(retarders: list[RetarderLayout], speed_mps: float, unnoticed_s: float) -> float:
-    place_m = min(each.start_m - speed_mps * (limits.fall_s(each) + unnoticed_s) for each in retarders)
+    place_m = min(each.start_m - speed_mps * (fall_s(each) + unnoticed_s) for each in retarders)
     return math.floor((place_m - limits.CLEARANCE_M) * 10) / 10
 
 

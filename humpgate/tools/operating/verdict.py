@@ -17,6 +17,7 @@ _PLAIN = {
     "starting": ("The gateway has not yet heard from the PLC.", _WAIT),
     "disconnected": ("The gateway has no link to the PLC.", _WAIT),
     "no-sensors": ("No sensor could measure the next cut's speed.", _WAIT),
+    "no-weigher": ("The gateway has not yet heard from the weigher.", _WAIT),
     "manual": ("The position is in manual mode.", "Switch it to automatic at the control desk."),
 }
 # The kinds of alarm that say more about them.
@@ -104,6 +105,6 @@ class _Causes:
             if found := [self.alarms[each] for each in ids if each in self.alarms]:
                 yield from map(self.of, found)
             elif code == "operator":
-                yield f"The hump is {hump.held if hump and hump.held else 'held'}.", _RESUME
+                yield f"The hump is {state.held or (hump and hump.held) or 'held'}.", _RESUME
             else:
                 yield _PLAIN.get(code) or ((f"It is held by {code}.", _WAIT) if code else _NO_REASON)

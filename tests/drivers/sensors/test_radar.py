@@ -2,6 +2,7 @@ import struct
 
 import pytest
 
+from humpgate.control.events import RadarSample, Trouble
 from tests.drivers.sensors.foreign import MODBUS, MQTT, Bench, radar_block, sample
 
 BARE = {"speed": {"offset": 0, "type": "uint16", "unit": "km/h", "scale": 0.01}}
@@ -167,3 +168,17 @@ def test_a_flood_of_well_formed_samples_is_cut_to_the_stated_rate():
     for n in range(5000):
         bench.hear(n / 10_000, sample(n, n / 10_000))
     assert (len(bench.events), bench.counters["too_fast"]) == (500, 4500)
+
+
+def test_a_second_radar_on_the_topic_is_named_and_left_out_but_a_restart_is_not():
+    bench = Bench("radar", MQTT)
+    for tick in range(200):
+        t = tick / 20
+        bench.hear(t, sample(tick, t, speed=1.6, boot=2 if t < 1 else 3))
+        if 2 <= t < 4:
+            bench.hear(t + 0.01, sample(31_000 + tick, 900 + t, speed=3.5, boot=77))
+    began, ended = bench.of(Trouble)
+    assert (began.kind, began.detail, began.active, ended.active) == ("sensor-doubled", "radar", True, False)
+    assert 2 < began.t < 2.2 and 6.9 < ended.t < 7.2
+    speeds = [each.speed_mps for each in bench.of(RadarSample)]
+    assert speeds.count(1.6) == 200 and speeds.count(3.5) <= 2

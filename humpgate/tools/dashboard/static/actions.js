@@ -11,6 +11,8 @@ const SHELF_MINUTES = [15, 60, 240, 480, 720];
 const act = (name, fields = {}) => session.ask(`actions/${name}`, fields);
 const say = (...words) => html("p", {}, words);
 const hump = () => session.live.get("hump/state");
+/** Who holds the yard, and why. On a site with no hump, each position tells. */
+const heldWords = (position) => hump()?.held || session.live.state(position)?.held;
 /** Whatever removes the reason for which a train stands may start it. */
 const mayStart = () => hump()?.state === "stopped" && say(unusual("The train stands, and this may start it."));
 
@@ -29,7 +31,7 @@ export const button = (words, action, details = {}) =>
 export function showActions(site) {
   const { name } = session;
   show(byId("login"), site.actions && (name ? [`${name} `, button("Log out", "logOut")] : button("Log in", "logIn")));
-  const { state, held, train } = hump() ?? {};
+  const { state, train } = hump() ?? {};
   const busy = state === "humping" || state === "stopped";
   const tracks = site.hump?.tracks.map((track) => track.name);
   const positions = site.positions.map((position) => position.name);
@@ -37,8 +39,8 @@ export function showActions(site) {
     byId("actions"),
     site.actions &&
       name && [
+        heldWords(positions[0]) ? button("Resume", "resume", { position: positions[0] }) : button("Hold", "hold"),
         site.hump && [
-          held ? button("Resume", "resume") : button("Hold", "hold"),
           busy
             ? [button("Correct train", "load", { corrects: train }), button("End train", "end", { train })]
             : button("Load train", "load", { start_m: site.hump.start_m }),
@@ -106,8 +108,8 @@ const ACTIONS = {
   // Stopping asks nothing.
   hold: () => act("hold").then(() => tell("The hump is held.")),
 
-  resume: () =>
-    ask("Resume the hump?", say(`It is ${hump().held}. The train may start at once.`), "Resume", () =>
+  resume: ({ position }) =>
+    ask("Resume the hump?", say(`It is ${heldWords(position)}. Cuts may come at once.`), "Resume", () =>
       act("resume").then(() => "The hold has ended."),
     ),
 

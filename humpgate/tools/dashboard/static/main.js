@@ -25,7 +25,7 @@ const unitButtons = Object.keys(SPEED_UNITS).map((unit) => html("button", { type
 // Each panel is drawn again when an entry whose key begins like one of these has changed.
 const PANELS = [
   [showVerdict, ["verdict"]],
-  [showActions, ["hump/"]],
+  [showActions, ["hump/", "positions/"]],
   [showAlarms, ["alarm"]],
   [showLearned, ["positions/"]],
   [showHealth, ["status", "metrics", "positions/"]],

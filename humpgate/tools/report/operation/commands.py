@@ -77,6 +77,12 @@ def _words(command: events.Commanded) -> str:
             )
         case events.AlarmShelved():
             return f"took {command.alarm} off the shelf"
+        case events.SensorTakenOut() if command.until > command.t:
+            lasting = duration(command.until - command.t)
+            words = f"took the {command.sensor} of {command.position} out of service for {lasting}"
+            return _because(words, command.reason)
+        case events.SensorTakenOut():
+            return f"put the {command.sensor} of {command.position} back in service"
         case messages.HoldWanted():
             return _because("held the hump" if command.held else "resumed the hump", command.reason)
         case messages.TrainListed(cuts=cuts):
