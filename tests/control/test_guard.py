@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from humpgate.control import decisions, events
+from humpgate.control.context import Context
 from humpgate.control.core import build_core
 from humpgate.control.guard.cap import Stretch, cap
 from humpgate.control.guard.guard import Guard
@@ -244,3 +245,13 @@ def test_air_above_its_nominal_pressure_lowers_the_cap():
         scene.error(scene.arrival(wagons(52), 2.0, 7.5))
         tops.append(max(scene.results[-1].top_stages))
     assert tops == [4, 3]
+
+
+def test_a_cut_that_the_guard_finds_between_two_reviews_is_capped_at_once():
+    guard = Context.of(ore_yard(), "master").guard
+    guard.evidence.on_radar(0.0, None, 0.0)
+    guard.evidence.witnesses.hear_counter("weigher", 0.0, 0.0)
+    guard.review(0.0)
+    guard.evidence.on_radar(0.1, 5.0, 0.1)
+    assert guard.is_busy
+    assert guard.limit((4, 0), 0.1)[0] == (guard.empty_caps()[0], 0)

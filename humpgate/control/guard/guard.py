@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from humpgate.config.site import Site
 from humpgate.control.announcements import Announcement
 from humpgate.control.guard import limits
+from humpgate.control.guard.bounded_cut import BoundedCut
 from humpgate.control.guard.cap import Stretch, ahead_m, cap, empty_axle_t, fall_s, highest_stage, left_m
 from humpgate.control.guard.evidence import Evidence
 from humpgate.control.guard.lists import Lists
@@ -43,8 +44,8 @@ class Guard:
         )
         self._lists = Lists(self._loads, site.safety.announcement_ttl_s)
         self.queue = self._lists.queue
-        self._found: list[list[Load]] | None = None
-        """For each rolling cut, the loads that cannot bear every stage. None when there is news."""
+        self._found: dict[BoundedCut, list[Load]] = {}
+        """For each rolling cut, the loads that cannot bear every stage. Empty when there is news."""
 
     @property
     def is_busy(self) -> bool:
@@ -57,7 +58,7 @@ class Guard:
         )
 
     def note_news(self) -> None:
-        self._found = None
+        self._found = {}
 
     def on_air(self, share: float) -> None:
         self._ratio = self._nominal_ratio / max(1.0, share) ** limits.AIR_EXPONENT
@@ -127,11 +128,12 @@ class Guard:
         if WEIGHER in self._witnesses.fitted and now - self._witnesses.heard[WEIGHER] > limits.SILENT_S:
             self.evidence.note_absences(now)
             self.note_news()
-        found = self._find_loads(now) if self._found is None else self._found
+        if list(self._found) != rolling:
+            self._find_loads(now)
         stretches = []
         if self._inventory.in_doubt or not rolling:
             stretches.append(Stretch(-math.inf, math.inf, empty_t, 0.0))
-        for cut, loads in zip(rolling, found, strict=True):
+        for cut, loads in self._found.items():
             most_m, fastest_mps = cut.travel.since_reading(now)[1], cut.travel.fastest(now + 1)
             # A higher stage reaches the valves only after the dead time.
             least_m = cut.travel.since_reading(now + self._layout.retarders[index].dead_s * _SOONEST_VALVES)[
@@ -146,18 +148,17 @@ class Guard:
                 stretches.append(Stretch(-math.inf, self._layout.weigher_m or 0.0, empty_t, fastest_mps))
         return stretches
 
-    def _find_loads(self, now: float) -> list[list[Load]]:
+    def _find_loads(self, now: float) -> None:
         self._lists.share_out(self._inventory.cuts, now)
         rolling, retarders = self._inventory.rolling, self._layout.retarders
-        self._found = [[] for _ in rolling]
+        self._found = {cut: [] for cut in rolling}
         if self._loads.has_weigher or self.empty_caps() != tuple([each.top_stage for each in retarders]):
             enough_t = max(each.forces_kn[-1] for each in retarders) / (self._ratio * GRAVITY)
-            for cut, found in zip(rolling, self._found, strict=True):
+            for cut, found in self._found.items():
                 cut.is_disputed = self._loads.is_disputed(cut)
                 if cut.is_disputed and cut.proof.conclude():
                     note_outweighed(cut)
                 found += [each for each in self._loads.of(cut) if each.axle_t < enough_t]
-        return self._found
 
 
 def _seconds_until_change(until_in_m: float, until_out_m: float, fastest_mps: float) -> float:
